@@ -16,7 +16,7 @@ from cosim.network.admittance import Admittance, BranchAdmittances, NodalEntries
 from cosim.numerics.jit import _modules_behind
 from cosim.numerics.sparse import Pattern
 from cosim.numerics.sparse_map import across
-from cosim.signals.grid import make_grid
+from cosim.signals.grid import analysis, make_grid, synthesis
 from cosim.solvers.system import System
 from cosim.solvers.tds import TimeDomain
 from cosim.solvers.window_drive import WindowDrive
@@ -131,7 +131,7 @@ def test_nothing_rings_after_a_diode_turns_off():
     case = one_bus(LAMP | {"count": 50}, source=WEAK)
     _, simulation = steady_simulation(case, 500)
     samples = simulation.split(simulation.run(0, 500).T)
-    supply = simulation.grid.synthesis[1::2, 0] * 230
+    supply = synthesis(simulation.grid)[1::2, 0] * 230
     blocked = np.abs(samples.ports[0].imag) < 1e-3
     settled = blocked & np.roll(blocked, 1) & np.roll(blocked, -1)
     assert settled.sum() > 250
@@ -144,13 +144,13 @@ def test_the_sliding_window_is_current_at_every_step_and_does_not_drift(referenc
     window = simulation.window.window
     for _ in range(300):
         drive.run_cycle()
-    assert np.array_equal(window.spectra, window.samples.T @ simulation.grid.analysis)
+    assert np.array_equal(window.spectra, window.samples.T @ analysis(simulation.grid))
     simulation.driven[:] *= 0.9
     for step in range(5):
         before = window.spectra.copy()
         simulation.run(step, 1)
         assert np.abs(window.spectra - before).max() > 1e-2
-        assert np.allclose(window.spectra, window.samples.T @ simulation.grid.analysis, atol=1e-9)
+        assert np.allclose(window.spectra, window.samples.T @ analysis(simulation.grid), atol=1e-9)
 
 
 class Chopper(CircuitModel):

@@ -2,6 +2,8 @@
 
 Devices of one kind form a bank, and each device is a lane of it. Every quantity of a bank is a run
 of one number per lane inside the flat array `work`, so that one vector loop serves all its lanes.
+Arrays of numbers start on a whole vector and have the rest of their last vector to themselves. The
+exceptions are the nodes, currents and states at the start of `work`, which are recorded as one run.
 """
 
 from typing import NamedTuple
@@ -10,6 +12,7 @@ import numpy as np
 
 from cosim.numerics.arrays import Indices, Numbers, Reals
 from cosim.numerics.sparse import Matrix
+from cosim.numerics.strips import Strips
 from cosim.signals.grid import Grid
 
 
@@ -19,22 +22,28 @@ def _record(names: str) -> np.dtype:
 
 # Counts come first. The others say where the bank's share of an array starts, or ends.
 BANK = _record(
-    "lanes unknowns states ports rows columns diodes slots located source_count "
+    "lanes stride unknowns states ports rows columns diodes slots located source_count "
     "device port inputs outputs masks guards matrix used tables keys source inverse "
     "stamps stamps_end program program_end latches latches_end"
 )
 STAMP = _record("row column value mask match")
 INSTRUCTION = _record("operation result a b c")
 LATCH = _record("guard bit mask timer")
+MAP_SHAPE = _record("rows signals stage_rows states guards slot filled pause last_pause")
 
 # Entries of `Engine.clock`.
 STAGE_LENGTH, OVERRUN, NOW = range(3)
 # Entries of `Engine.status`.
-UNSETTLED, RESTARTED, SINGULAR, UNRESOLVED, CHATTER, TIES, SWITCHINGS = range(7)
+UNSETTLED, RESTARTED, SINGULAR, UNRESOLVED, CHATTER, TIES, SWITCHINGS, WAVE_ORDERS = range(8)
+# This many vectors of sums are formed side by side.
+TILE = 4
 
 
 class Companions(NamedTuple):
-    """The linear network: branches of r, l and elastance s in series with a wave."""
+    """The linear network: branches of r, l and elastance s in series with a wave.
+
+    In a stage, i = conductance (w'v + wave) + carried i_history - conductance v_history.
+    """
 
     start: Indices
     node: Indices
@@ -42,8 +51,11 @@ class Companions(NamedTuple):
     r: Reals
     l: Reals
     s: Reals
-    wave: Indices
+    driven: Indices  # the branches that have waves, which are wave 1 and those after it
+    across: Strips  # branch voltages from `work`
+    injecting: Strips  # the nodes' injections from `work`: from `bias`, and the drawn waves
     conductance: Numbers
+    carried: Numbers
     bias: Numbers  # the branch's current at zero node voltages
 
 
@@ -51,8 +63,9 @@ class Ports(NamedTuple):
     plus: Indices
     minus: Indices
     wave: Indices  # in series between the nodes and the device
-    runs: Indices  # where each run of ports with the same nodes and wave starts, and the last ends
+    runs: Indices  # where each run of ports with the same nodes starts, and the last ends
     units: Reals  # identical ones in parallel
+    across: Strips  # their voltages from `work`
     voltage: Numbers
     current: Numbers  # of one unit
 
@@ -65,7 +78,7 @@ class Banks(NamedTuple):
     program: Numbers  # of INSTRUCTION
     latches: Numbers  # of LATCH
     topology: Indices  # per device, a bit for each switch
-    matrices: Numbers  # [row, column, lane]: outputs from inputs, as things stand
+    matrices: Numbers  # [row, column, stride of lanes]: outputs from inputs, as things stand
     used: Indices  # [row, column]: whether any lane has had a nonzero entry
     listed: Indices  # [row, column]: the used columns of each row, with their count in the last
     tables: Reals  # [lane, slot, row, column]: matrices met so far, for the regular stage
@@ -82,6 +95,7 @@ class Waves(NamedTuple):
     fading: Reals  # an offset that falls to zero across the present step
     value: Numbers
     basis: Numbers
+    sample_basis: Reals  # [stage, 2 * order]
     plus: Indices
     minus: Indices
 
@@ -108,6 +122,19 @@ class States(NamedTuple):
     peak: Reals
 
 
+class StepMaps(NamedTuple):
+    """Whole steps as dense matrices. `step_maps.py` explains them."""
+
+    shape: Numbers  # one MAP_SHAPE
+    live: Indices  # the states that bear on the next step
+    signals: Indices  # the places in `work` of the outputs that control equations read
+    keys: Indices  # [slot, device]: the topology of each map
+    waited: Indices  # per slot, the steps taken without its map; negative once that is made
+    matrices: Reals  # [slot, column, row]
+    images: Reals  # [step, row]: the outputs before and during a block of steps
+    inputs: Reals  # [step, column]
+
+
 class Engine(NamedTuple):
     grid: Grid
     matrix: Matrix
@@ -117,11 +144,14 @@ class Engine(NamedTuple):
     waves: Waves
     sources: Sources
     states: States
+    maps: StepMaps
     work: Numbers  # starts with the node voltages
-    injection: Numbers  # the linear network's share of the right-hand side
+    injection: Numbers  # the currents into the nodes, were their voltages zero
+    reduced: Numbers  # that, after forward substitution
     guards: Numbers  # those whose zeros are located; a switch changes when its guard is negative
     guards_before: Numbers
     first_stage: Numbers  # of the recorded signals, which are the start of `work`
     record: Numbers  # [sample, signal]
+    spectra: Numbers  # [signal, 2 * order]
     clock: Numbers
     status: Indices

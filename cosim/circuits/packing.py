@@ -1,19 +1,22 @@
 """Lays a plant out in the kernel's arrays. The layout serves every step length and number type."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sized
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from cosim.circuits import layout
+from cosim.circuits.bank_rows import FEWEST_VECTOR_LANES
 from cosim.circuits.box_set import BoxSet, box_traits
+from cosim.circuits.connections import Connections, connect
 from cosim.circuits.expressions import Value, evaluate
-from cosim.circuits.plant import CircuitBank, Plant, port_counts, port_nodes
+from cosim.circuits.plant import CircuitBank, Plant
 from cosim.circuits.program import Assembler
 from cosim.circuits.tableau import Key
 from cosim.numerics.arrays import Indices, Reals, indices
+from cosim.numerics.vectors import rounded_up
 from cosim.signals.grid import GAMMA, Grid
 
 # Locating one instant costs a solution of the whole plant, so doing it for every diode of a crowd
@@ -36,40 +39,50 @@ class Packing:
         crowded = sum(sizes) > CROWD and not plant.locate_all
         located = [bool(bank.netlist.latches) or not crowded for bank in banks]
         nets = [bank.netlist for bank in banks]
-        self._size = 0
+        self.size = 0
 
-        def region(fixed: int, per_device: list[int] | None = None) -> slice:
-            lanes = sum(n * each for n, each in zip(sizes, per_device or [], strict=False))
-            return slice(self._take(fixed + lanes), self._size)
+        def total(per_device: Iterable[Sized]) -> int:
+            return sum(n * len(each) for n, each in zip(sizes, per_device, strict=True))
+
+        def region(count: int) -> slice:
+            start = self.size = rounded_up(self.size)
+            self.size += rounded_up(count)
+            return slice(start, start + count)
 
         branch_count = len(plant.branches.r)
         series_count = 0 if plant.series_wave is None else plant.series_wave.max(initial=-1) + 1
         self.driven_waves = slice(1, 1 + len(plant.driven_branches))
         self.series_waves = slice(self.driven_waves.stop, self.driven_waves.stop + series_count)
         self.drawn_waves = slice(self.series_waves.stop, None)
-        self.nodes = region(plant.pattern.size + 1)
-        self.currents = region(0, [len(net.pins) for net in nets])
-        self.states = region(2 * branch_count, [len(net.states) for net in nets])
+        port_count = total(net.pins for net in nets)
+        state_count = 2 * branch_count + total(net.states for net in nets)
+        self.nodes = slice(self._take(plant.pattern.size + 1), self.size)
+        self.currents = slice(self._take(port_count), self.size)
+        self.states = slice(self._take(state_count), self.size)
         self.recorded = self.states.start + (branch_count if record_branches else 0)
-        self.history = region(self.states.stop - self.states.start)
-        self.waves = region(self.series_waves.stop + len(plant.drawn_plus))
-        self.voltages = region(self.currents.stop - self.currents.start)
-        self.sources = region(0, [len(net.sources) for net in nets])
+        self.history = region(state_count)
+        self.bias = region(branch_count)
+        self.waves = region(int(self.series_waves.stop) + len(plant.drawn_plus))
+        self.voltages = region(port_count)
+        self.sources = region(total(net.sources for net in nets))
         self.demands = region(self.sources.stop - self.sources.start)
-        self.latches = region(0, [len(net.latches) for net in nets])
-        guard_counts = [len(net.diodes) + len(net.latches) for net in nets]
-        self.guards = region(0, [n * here for n, here in zip(guard_counts, located, strict=True)])
+        self.latches = region(total(net.latches for net in nets))
+        pairs = zip(nets, located, strict=True)
+        self.guards = region(total([*net.diodes, *net.latches] * here for net, here in pairs))
+        self.is_located = all(located)
 
+        # The places in `work` of the linear outputs that control equations read.
+        self.signals: set[int] = set()
         self.limits: list[tuple[slice, CircuitBank, str]] = []
-        self._registers: list[tuple[int, int, Any]] = []
+        self.registers: list[tuple[int, int, Any]] = []
         self._offsets: list[int] = []
         self._stamps: list[tuple[int, ...]] = []
         self._stamp_values: list[tuple[int, Value]] = []
         self._program: list[tuple[int, ...]] = []
         self._latches: list[tuple[int, ...]] = []
-        self._totals: dict[str, int] = defaultdict(int)
-        self._totals["state"] = 2 * branch_count
-        self._shape = np.zeros(len(banks), layout.BANK)
+        self.totals: dict[str, int] = defaultdict(int)
+        self.totals["state"] = 2 * branch_count
+        self.shape = np.zeros(len(banks), layout.BANK)
         for index, here in enumerate(located):
             self._add_bank(index, here)
         # For each state of a device, the size that it is taken to have at least.
@@ -83,17 +96,19 @@ class Packing:
         )
 
     @cached_property
-    def _ports(self) -> tuple[Indices, Indices, Indices, Indices, Reals]:
-        plant = self.plant
-        plus, minus = (plant.pattern.position[nodes] for nodes in port_nodes(plant.banks))
-        series = plant.series_wave
-        wave = np.zeros_like(plus) if series is None else series + self.series_waves.start
-        starts = np.ones(len(plus) + 1, np.bool_)
-        starts[1:-1] = (plus[1:] != plus[:-1]) | (minus[1:] != minus[:-1]) | (wave[1:] != wave[:-1])
-        return plus, minus, wave, np.flatnonzero(starts), port_counts(plant.banks)
+    def live_states(self) -> Indices:
+        """All but the currents of branches without inductance, and their like for capacitors."""
+        branches = self.plant.branches
+        is_live = np.ones(self.states.stop - self.states.start, np.bool_)
+        is_live[: 2 * len(branches.r)] = np.concatenate([branches.l, branches.s]) > 0
+        return np.flatnonzero(is_live)
 
     @cached_property
-    def _listings(self) -> tuple[Any, ...]:
+    def connections(self) -> Connections:
+        return connect(self.plant, self.bias.start, self.series_waves, self.waves, self.size)
+
+    @cached_property
+    def listings(self) -> tuple[Any, ...]:
         lists = zip(
             (self._stamps, self._program, self._latches),
             (layout.STAMP, layout.INSTRUCTION, layout.LATCH),
@@ -104,12 +119,12 @@ class Packing:
         )
 
     def _take(self, count: int) -> int:
-        self._size += int(count)
-        return self._size - int(count)
+        self.size += int(count)
+        return self.size - int(count)
 
     def _claim(self, total: str, count: int) -> int:
-        self._totals[total] += count
-        return self._totals[total] - count
+        self.totals[total] += count
+        return self.totals[total] - count
 
     def _add_bank(self, index: int, located: bool) -> None:
         bank = self.plant.banks[index]
@@ -138,9 +153,12 @@ class Packing:
             return probes[kind, k] if kind == "probe" else first[kind] + k * lanes
 
         rows, columns = len(outputs), len(inputs) + 1
+        stride = lanes if lanes < FEWEST_VECTOR_LANES else rounded_up(lanes)
+        self.totals["matrix"] = rounded_up(self.totals["matrix"])
         slots = min(2**net.bit_count, 2 * net.bit_count + net.bit_count**2 // 4 + 1, _MOST_TABLES)
         fields = {
             "lanes": lanes,
+            "stride": stride,
             "unknowns": net.unknown_count,
             "states": states,
             "ports": ports,
@@ -158,7 +176,7 @@ class Packing:
             "outputs": len(self._offsets) + len(inputs),
             "masks": len(self._offsets) + len(inputs) + rows,
             "guards": first["guard"],
-            "matrix": self._claim("matrix", rows * columns * lanes),
+            "matrix": self._claim("matrix", rows * columns * stride),
             "used": self._claim("used", rows * columns),
             "tables": self._claim("tables", rows * columns * lanes * slots),
             "keys": self._claim("keys", lanes * slots),
@@ -166,13 +184,16 @@ class Packing:
             "program": len(self._program),
             "latches": len(self._latches),
         }
+        tableau = (net.unknown_count + rows) * (net.unknown_count + columns)
+        self.totals["tableau"] = max(self.totals["tableau"], tableau, 2 * len(net.sources))
+        self.totals["scratch"] = max(self.totals["scratch"], 2 * columns**2)
         self._offsets += [place(*key) for key in inputs + outputs] + net.diodes
         self._add_stamps(index, inputs, outputs)
         self._add_program(index, place, state)
         fields["stamps_end"] = len(self._stamps)
         fields["program_end"] = len(self._program)
         fields["latches_end"] = len(self._latches)
-        self._shape[index] = tuple(fields[name] for name in layout.BANK.names or ())
+        self.shape[index] = tuple(fields[name] for name in layout.BANK.names or ())
 
     def _add_stamps(self, index: int, inputs: list[Key], outputs: list[Key]) -> None:
         bank = self.plant.banks[index]
@@ -196,10 +217,15 @@ class Packing:
         net, lanes = bank.netlist, len(bank.count)
 
         def constant(value: Value) -> int:
-            self._registers.append((self._size, lanes, evaluate(value, self.parameters[index])))
+            self.registers.append((self.size, lanes, evaluate(value, self.parameters[index])))
             return self._take(lanes)
 
-        assembler = Assembler(place, constant, lambda: self._take(lanes))
+        def signal(kind: str, k: int) -> int:
+            if kind != "latch":
+                self.signals.update(range(place(kind, k), place(kind, k) + lanes))
+            return place(kind, k)
+
+        assembler = Assembler(signal, constant, lambda: self._take(lanes))
         for k, value in enumerate(net.sources):
             assembler.assign(place("demand", k), value)
         for k, latch in enumerate(net.latches):
@@ -213,99 +239,16 @@ class Packing:
             self.limits.append((slice(least, least + lanes), bank, warning))
         self._program += assembler.instructions
 
-    def _constants(self, grid: Grid) -> Reals:
+    def constants(self, grid: Grid) -> Reals:
         stage = {"$stage": GAMMA * grid.step}
         parameters = [given | stage for given in self.parameters]
-        constants = np.empty(self._totals["constant"])
+        constants = np.empty(self.totals["constant"])
         start = 0
         for index, value in self._stamp_values:
             end = start + len(self.plant.banks[index].count)
             constants[start:end] = evaluate(value, parameters[index])
             start = end
         return constants
-
-    def _banks(self, grid: Grid, dtype: Any) -> layout.Banks:
-        shape, totals = self._shape, self._totals
-        offsets, stamps, program, latches = self._listings
-        tableau = (shape["unknowns"] + shape["rows"]) * (shape["unknowns"] + shape["columns"])
-        return layout.Banks(
-            shape=shape,
-            offsets=offsets,
-            stamps=stamps,
-            constants=self._constants(grid),
-            program=program,
-            latches=latches,
-            topology=np.zeros(totals["device"], np.int64),
-            matrices=np.zeros(totals["matrix"], dtype),
-            used=np.zeros(totals["used"], np.int64),
-            listed=np.zeros(totals["used"], np.int64),
-            tables=np.empty(totals["tables"]),
-            keys=np.empty(totals["keys"], np.int64),
-            filled=np.zeros(totals["device"], np.int64),
-            tableau=np.empty(max(tableau.max(initial=0), 2 * shape["source_count"].max(initial=0))),
-            scratch=np.empty(2 * shape["columns"].max(initial=0) ** 2, dtype),
-        )
-
-    def engine(self, grid: Grid, dtype: Any, steps_recorded: int) -> layout.Engine:
-        plant, branches = self.plant, self.plant.branches
-        position = plant.pattern.position
-        work = np.zeros(self._size, dtype)
-        for start, lanes, value in self._registers:
-            work[start : start + lanes] = value
-
-        def like(region: slice, kind: Any = dtype) -> Any:
-            return np.zeros(region.stop - region.start, kind)
-
-        branch_wave = np.zeros(len(branches.r), np.int64)
-        branch_wave[plant.driven_branches] = np.arange(1, self.driven_waves.stop)
-        width = 2 * len(grid.orders)
-        return layout.Engine(
-            grid=grid,
-            matrix=plant.pattern.matrix(dtype),
-            companions=layout.Companions(
-                branches.start,
-                position[branches.node],
-                *branches[2:],
-                branch_wave,
-                np.zeros(len(branches.r), dtype),
-                np.zeros(len(branches.r), dtype),
-            ),
-            ports=layout.Ports(
-                *self._ports,
-                work[self.voltages],
-                work[self.currents],
-            ),
-            banks=self._banks(grid, dtype),
-            waves=layout.Waves(
-                np.zeros((self.waves.stop - self.waves.start, width), dtype),
-                like(self.waves, float),
-                work[self.waves],
-                np.zeros(width, dtype),
-                position[plant.drawn_plus],
-                position[plant.drawn_minus],
-            ),
-            sources=layout.Sources(
-                work[self.sources],
-                work[self.demands],
-                like(self.sources),
-                like(self.sources),
-                like(self.sources, float),
-                like(self.sources, float),
-                like(self.sources, float),
-                np.zeros(self._totals["inverse"]),
-            ),
-            states=layout.States(
-                like(self.states), work[self.history], work[self.states], like(self.states, float)
-            ),
-            work=work,
-            injection=like(self.nodes),
-            guards=work[self.guards],
-            guards_before=like(self.guards),
-            first_stage=np.zeros(self.recorded, dtype),
-            record=np.empty((2 * steps_recorded, self.recorded), dtype),
-            clock=np.zeros(layout.NOW + 1, dtype),
-            status=np.zeros(layout.SWITCHINGS + 1, np.int64),
-        )
 
 
 def _keys(**counts: int) -> list[Key]:

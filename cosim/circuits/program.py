@@ -8,7 +8,7 @@ import numpy as np
 
 from cosim.circuits.expressions import OPERATIONS, Expression, Value, is_constant
 from cosim.numerics.arrays import Numbers
-from cosim.numerics.jit import called, inlined, pointer
+from cosim.numerics.jit import called, pointer
 
 _CODES = {name: code for code, name in enumerate([*OPERATIONS, "copy", "time"])}
 ADD, SUBTRACT, MULTIPLY, DIVIDE, MINIMUM, MAXIMUM, SELECT = range(7)
@@ -86,7 +86,7 @@ def _function(operation: int, x: Any, time: Any) -> Any:
     return math.atan(real) + step / (1 + real * real)
 
 
-@inlined
+@called
 def execute(program: Numbers, bank: Any, work: Numbers, time: Any) -> None:
     """Decisions look at real parts only, so that imaginary parts pass through as derivatives."""
     lanes = bank.lanes

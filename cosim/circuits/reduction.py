@@ -8,7 +8,7 @@ from typing import Any
 
 from cosim.circuits.layout import SINGULAR, Banks, Ports
 from cosim.numerics.arrays import Indices
-from cosim.numerics.jit import called, inlined, pointer
+from cosim.numerics.jit import called, inlined, keep_scalar, pointer
 from cosim.numerics.sparse import Matrix, add_entry
 
 
@@ -116,7 +116,7 @@ def _rescale(banks: Banks, bank: Any, lane: int, table: Any, ratio: Any) -> None
             total = table[row * columns + column] + 0 * ratio if column >= states else 0 * ratio
             for k in range(states):
                 total += table[row * columns + k] * system[k * width + states + column]
-            matrix[(row * columns + column) * bank.lanes] = total
+            matrix[(row * columns + column) * bank.stride] = total
             if total != 0:
                 _note_used(banks, bank, row, column)
 
@@ -128,7 +128,7 @@ def _stamp(banks: Banks, ports: Ports, matrix: Matrix, bank: Any, lane: int, sig
         for q in range(bank.ports):
             column = bank.port + q * bank.lanes + lane
             entry = (bank.states + p) * bank.columns + bank.states + q
-            value = banks.matrices[bank.matrix + entry * bank.lanes + lane]
+            value = banks.matrices[bank.matrix + entry * bank.stride + lane]
             value *= sign * ports.units[row]
             add_entry(matrix, ports.plus[row], ports.plus[column], value)
             if min(ports.minus[row], ports.minus[column]) == matrix.parent.size:
@@ -156,7 +156,8 @@ def connect_device(
     if ratio == 1:
         entries = pointer(banks.matrices, bank.matrix + lane)
         for k in range(bank.rows * bank.columns):
-            entries[k * bank.lanes] = table[k]
+            keep_scalar()
+            entries[k * bank.stride] = table[k]
     else:
         _rescale(banks, bank, lane, table, ratio)
     _stamp(banks, ports, matrix, bank, lane, 1.0)

@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 
 from cosim.circuits import layout
+from cosim.circuits.allocation import make_engine
 from cosim.circuits.expressions import evaluate
 from cosim.circuits.packing import Packing
 from cosim.circuits.plant import Plant
 from cosim.circuits.stepping import run_steps
-from cosim.circuits.window_sources import WindowSources, no_models, window_sources
+from cosim.circuits.window_sources import WindowSources, idle_sources
 from cosim.errors import ModelError
 from cosim.numerics.arrays import Indices, Numbers, Phasors, Reals, as_phasors
-from cosim.signals.grid import START_ANGLE, Grid
+from cosim.signals.grid import BLOCK, START_ANGLE, Grid, synthesis
 
 # The kernel returns to Python this often, which bounds memory and lets Ctrl-C through.
-_VALUES_PER_CALL = 2**16
+_VALUES_PER_CALL = 2**18
 # Currents below this many siemens times the nominal voltage are not told apart from rounding.
 LEAST_ADMITTANCE = 2e-5
 
@@ -83,16 +84,15 @@ class Simulation:
         self.grid = grid
         # Each latch may cut each step.
         size = max(packing.recorded, 32 * (packing.latches.stop - packing.latches.start))
-        self.steps_per_call = min(grid.steps, max(8, _VALUES_PER_CALL // size))
-        self._engine = packing.engine(grid, complex if tangent else float, self.steps_per_call)
-        spectra = self._engine.waves.spectra
+        self.steps_per_call = min(grid.steps, BLOCK * max(1, _VALUES_PER_CALL // size // BLOCK))
+        self._engine = make_engine(
+            packing, grid, complex if tangent else float, self.steps_per_call
+        )
+        spectra = self._engine.waves.spectra[:, : 2 * len(grid.orders)]
         self.driven = spectra[packing.driven_waves]
         self.series = spectra[packing.series_waves]
         self.drawn = spectra[packing.drawn_waves]
-        none = np.zeros((0, spectra.shape[1]))
-        self.window: WindowSources | None = (
-            None if tangent else window_sources(grid, none, none, no_models())
-        )
+        self.window: WindowSources | None = None if tangent else idle_sources()
 
     def snapshot(self) -> Snapshot:
         engine = self._engine
@@ -121,9 +121,9 @@ class Simulation:
         last: int,
         parts: int = 1,
         between: Callable[[int], None] | None = None,
-        width: int | None = None,
+        orders: int | None = None,
     ) -> Numbers:
-        """What the steps from `step` to `last` add to their cycle's spectra, or to their first columns."""
+        """What the steps from `step` to `last` add to their cycle's spectra, or to their first orders."""
         engine, grid, first = self._engine, self.grid, step
         engine.status[layout.UNRESOLVED : layout.SWITCHINGS + 1] = 0
         engine.states.peak[:] = 0
@@ -133,16 +133,14 @@ class Simulation:
             engine.work[least] = np.inf
         if boxes := self.packing.boxes:
             boxes.start_cycle()
-        spectra = np.zeros((self.packing.recorded, 2 * len(grid.orders)), engine.work.dtype)
+        engine.spectra[:] = 0
         for part in range(1, parts + 1):
             while count := min(self.steps_per_call, first + (last - first) * part // parts - step):
-                record = self._run(step, count)
-                spectra[:, :width] += (
-                    record.T @ grid.analysis[2 * step : 2 * (step + count), :width]
-                )
+                self._run(step, count, orders or len(grid.orders))
                 step += count
             if between:
                 between(step)
+        spectra = engine.spectra[: self.packing.recorded, : 2 * len(grid.orders)].copy()
         if boxes:
             boxes.end_cycle(as_phasors(spectra[self.packing.currents]), grid.step, LEAST_ADMITTANCE)
         return spectra
@@ -151,14 +149,12 @@ class Simulation:
         """Take up to `steps_per_call` steps within a cycle. The samples last until the next call."""
         if self.packing.boxes:
             self.packing.boxes.refuse_transient()
-        return self._run(first, count)
+        self._run(first, count, 0)
+        return self._engine.record[: 2 * count, : self.packing.recorded]
 
-    def _run(self, first: int, count: int) -> Numbers:
-        engine = self._engine
-        record = engine.record[: 2 * count]
-        record[:] = 0
-        boxes = self.packing.boxes
-        run_steps(engine, first, count, self.window, boxes.arrays if boxes else None)
+    def _run(self, first: int, count: int, orders: int) -> None:
+        engine, boxes = self._engine, self.packing.boxes
+        run_steps(engine, first, count, orders, self.window, boxes.arrays if boxes else None)
         if boxes:
             boxes.raise_failure()
         if engine.status[layout.SINGULAR]:
@@ -167,19 +163,18 @@ class Simulation:
                 f"Device '{names[engine.status[layout.SINGULAR] - 1]}': its circuit has no unique "
                 "solution. Look for a loop of voltage sources, or a node fed by current sources only."
             )
-        return record
 
     def split(self, signals: Reals) -> Spectra:
         packing, phasors = self.packing, as_phasors(signals)
         return Spectra(
-            phasors[packing.plant.pattern.position],
+            phasors[packing.nodes],
             phasors[packing.currents] * self._engine.ports.units[:, None],
             phasors[packing.states.start :],
         )
 
     def retune(self, drawn: Reals, steps_done: int) -> None:
         """Change the drawn currents between two steps, fading the jump in across the next."""
-        basis = self.grid.synthesis[2 * steps_done - 1]
+        basis = synthesis(self.grid, (steps_done - 1) % self.grid.steps, 1)[1]
         self._engine.waves.fading[self.packing.drawn_waves] = (self.drawn - drawn) @ basis
         self.drawn[:] = drawn
 

@@ -16,63 +16,51 @@ from cosim.circuits.box_exchange import accept, end_step, exchange, open_stage, 
 from cosim.circuits.box_layout import BROKEN, NOT_FINITE, Boxes
 from cosim.circuits.layout import (
     CHATTER,
-    NOW,
     OVERRUN,
     RESTARTED,
     SWITCHINGS,
     UNSETTLED,
+    WAVE_ORDERS,
     Engine,
 )
 from cosim.circuits.reduction import connect_device
-from cosim.circuits.stage import solve_stage
+from cosim.circuits.stage import FREE, LOCATED_HELD, solve_stage
+from cosim.circuits.step_maps import coast
+from cosim.circuits.step_parts import (
+    carry_history,
+    commit_sources,
+    copy_vectors,
+    drive_waves,
+    highest_wave_order,
+)
 from cosim.circuits.window_sources import WindowSources, follow_window
-from cosim.numerics.jit import inlined, kernel, pointer
-from cosim.signals.grid import GAMMA, START_ANGLE, fill_basis
+from cosim.numerics.jit import called, inlined, keep_scalar, kernel, pointer
+from cosim.numerics.references import reference
+from cosim.numerics.vectors import WIDTH, load, peaks, store
+from cosim.signals.grid import BLOCK, GAMMA, transform
 
 BRIEF = 1e-3
 _ATTEMPTS_PER_GUARD = 40
 
 
 @inlined
-def _drive_waves(engine: Engine, step: int, position: Any, sample: int) -> None:
-    """The periodic sources at a position in the step; `sample` is its stage, or -1 off the grid."""
-    waves, grid = engine.waves, engine.grid
-    width = 2 * grid.orders.size
-    engine.clock[NOW] = (START_ANGLE / (2 * np.pi) * grid.steps + step + position) * grid.step
-    if sample < 0:
-        fill_basis(grid, step + position, pointer(waves.basis, 0))
-    tabulated = pointer(grid.synthesis, (2 * step + max(sample, 0)) * width)
-    for wave in range(1, waves.value.size):
-        spectrum = pointer(waves.spectra, wave * width)
-        total = waves.fading[wave] * (1 - position)
-        if sample < 0:
-            basis = pointer(waves.basis, 0)
-            for k in range(width):
-                total += spectrum[k] * basis[k]
-        else:
-            for k in range(width):
-                total += spectrum[k] * tabulated[k]
-        waves.value[wave] = total
-
-
-@inlined
 def _attempt(
-    engine: Engine, step: int, start: Any, end: Any, settling: bool, boxes: Boxes | None
+    engine: Engine, step: int, row: int, start: Any, end: Any, settling: bool, boxes: Boxes | None
 ) -> None:
     """Integrate from `start` to `end` without committing the outcome."""
-    states, sources = engine.states, engine.sources
+    states, sources, width = engine.states, engine.sources, engine.first_stage.size
     length = end - start
     regular = start == 0 and end == 1 and not settling
-    for k in range(states.peak.size):
-        states.history[k] = states.accepted[k]
+    copy_vectors(pointer(states.accepted, 0), pointer(states.history, 0), states.peak.size)
     for stage in range(1 if settling else 0, 2):
         if stage == 1 and not settling:
-            for k in range(engine.first_stage.size):
-                engine.first_stage[k] = engine.work[k]
-            for k in range(states.peak.size):
-                states.history[k] += (1 - GAMMA) / GAMMA * (states.value[k] - states.accepted[k])
+            kept = (
+                pointer(engine.record, row * width) if regular else pointer(engine.first_stage, 0)
+            )
+            copy_vectors(pointer(engine.work, 0), kept, width)
+            carry_history(states)
         elapsed = length if stage == 1 else GAMMA * length
-        _drive_waves(engine, step, start + elapsed, stage if regular else -1)
+        drive_waves(engine, step, start + elapsed, stage if regular else -1)
         for k in range(sources.peak.size):
             sources.value[k] = sources.start[k] + elapsed * sources.slope[k]
         ratio = length / GAMMA if settling else length
@@ -80,7 +68,7 @@ def _attempt(
             open_stage(engine, boxes, start + elapsed, ratio, stage == 0 or settling)
         rounds, stands = 0, False
         while not stands:
-            solve_stage(engine, ratio, not settling)
+            solve_stage(engine, ratio, FREE if settling else LOCATED_HELD)
             stands = True
             if boxes is not None:
                 stands = exchange(engine, boxes, rounds)
@@ -90,6 +78,15 @@ def _attempt(
 @inlined
 def _record(engine: Engine, row: int, start: Any, end: Any, settling: bool) -> None:
     """Share a part of a step between the step's two samples, keeping its integral and centroid."""
+    width, work = engine.first_stage.size, pointer(engine.work, 0)
+    early_row = pointer(engine.record, row * width)
+    late_row = pointer(engine.record, (row + 1) * width)
+    if start == 0 and end == 1 and not settling:
+        copy_vectors(work, late_row, width)
+        return
+    if start == engine.clock[OVERRUN]:
+        for k in range(2 * width):
+            early_row[k] = 0.0
     length = end - start
     weight = 0 * length if settling else (1 - GAMMA) * length
     late = (start + GAMMA * length - GAMMA) / (1 - GAMMA)
@@ -97,29 +94,22 @@ def _record(engine: Engine, row: int, start: Any, end: Any, settling: bool) -> N
     weight = length - weight
     late = (end - GAMMA) / (1 - GAMMA)
     last_early, last_late = weight * (1 - late) / (1 - GAMMA), weight * late / GAMMA
-    width = engine.first_stage.size
-    early_row = pointer(engine.record, row * width)
-    late_row = pointer(engine.record, (row + 1) * width)
-    for k in range(width):
-        early_row[k] += first_early * engine.first_stage[k] + last_early * engine.work[k]
-        late_row[k] += first_late * engine.first_stage[k] + last_late * engine.work[k]
+    for k in range(0, width, WIDTH):
+        first, last = load(pointer(engine.first_stage, 0), k), load(work, k)
+        store(early_row, k, load(early_row, k) + first_early * first + last_early * last, WIDTH)
+        store(late_row, k, load(late_row, k) + first_late * first + last_late * last, WIDTH)
 
 
 @inlined
 def _commit(engine: Engine, length: Any, settling: bool) -> None:
-    states, sources = engine.states, engine.sources
-    for k in range(states.peak.size):
-        states.accepted[k] = states.value[k]
-        states.peak[k] = max(states.peak[k], abs(states.value[k].real))
-    for k in range(engine.guards.size):
-        engine.guards_before[k] = engine.guards[k]
-    if not settling:
-        rate = 1.0 / length
-        for k in range(sources.peak.size):
-            sources.slope[k] = (sources.demand[k] - sources.start[k]) * rate
-    for k in range(sources.peak.size):
-        sources.start[k] = sources.demand[k]
-        sources.peak[k] = max(sources.peak[k], abs(sources.demand[k].real))
+    states, guards = engine.states, engine.guards
+    accepted, peak = pointer(states.accepted, 0), pointer(states.peak, 0)
+    for k in range(0, states.peak.size, WIDTH):
+        value = load(pointer(states.value, 0), k)
+        store(accepted, k, value, WIDTH)
+        store(peak, k, peaks(load(peak, k), value), WIDTH)
+    copy_vectors(pointer(guards, 0), pointer(engine.guards_before, 0), guards.size)
+    commit_sources(engine.sources, length, not settling)
 
 
 @inlined
@@ -182,7 +172,7 @@ def _advance(engine: Engine, step: int, row: int, boxes: Boxes | None) -> None:
             end = whole
         length = end - now
         switchings = status[SWITCHINGS]
-        _attempt(engine, step, now, end, settling, boxes)
+        _attempt(engine, step, row, now, end, settling, boxes)
 
         cut = end != 1 and not settling and approaches < 4
         share = whole * 2 if settling else _first_zero(engine, cut)
@@ -226,16 +216,56 @@ def _advance(engine: Engine, step: int, row: int, boxes: Boxes | None) -> None:
     engine.clock[OVERRUN] = now - 1
 
 
+@called
+def _run_steps(
+    engine: Engine,
+    first: int,
+    count: int,
+    orders: int,
+    window: WindowSources | None,
+    boxes: Boxes | None,
+) -> None:
+    is_following = False
+    if window is not None:
+        is_following = window.window.spectra.size > 0
+    grid, fading = engine.grid, engine.waves.fading
+    engine.status[WAVE_ORDERS] = grid.orders.size if is_following else highest_wave_order(engine)
+    is_fading = False
+    for offset in fading:
+        is_fading |= offset != 0
+    step = block_start = first
+    while step < first + count:
+        end = min(first + count, (step // BLOCK + 1) * BLOCK)
+        row = 2 * (step - (block_start if orders else first))
+        if window is not None and boxes is None and not (is_following or is_fading):
+            taken = coast(engine, step, end - step, row)
+            step, row = step + taken, row + 2 * taken
+        if step < end:
+            _advance(engine, step, row, boxes)
+            if boxes is not None:
+                end_step(engine, boxes)
+                if boxes.status[BROKEN] or boxes.status[NOT_FINITE]:
+                    break
+            if window is not None and is_following:
+                follow_window(engine, window, step, row)
+            for wave in range(fading.size if is_fading and not is_following else 0):
+                keep_scalar()
+                fading[wave] = 0.0
+            step, is_fading = step + 1, False
+        if step == end:
+            transform(grid, block_start, end - block_start, engine.record, engine.spectra, orders)
+            block_start = end
+
+
 @kernel
 def run_steps(
-    engine: Engine, first: int, count: int, window: WindowSources | None, boxes: Boxes | None
+    engine: Engine,
+    first: int,
+    count: int,
+    orders: int,
+    window: WindowSources | None,
+    boxes: Boxes | None,
 ) -> None:
-    """Take `count` steps from step `first` of the cycle, adding their samples to the record."""
-    for taken in range(count):
-        _advance(engine, first + taken, 2 * taken, boxes)
-        if boxes is not None:
-            end_step(engine, boxes)
-            if boxes.status[BROKEN] or boxes.status[NOT_FINITE]:
-                break
-        if window is not None:
-            follow_window(engine, window, first + taken, 2 * taken)
+    """Take `count` steps from step `first` of the cycle, and add them to the first `orders` of the
+    spectra. With no orders, the record keeps all their samples instead."""
+    _run_steps(reference(engine), first, count, orders, reference(window), reference(boxes))

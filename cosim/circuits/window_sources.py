@@ -7,8 +7,8 @@ import numpy as np
 
 from cosim.circuits.layout import Engine
 from cosim.numerics.arrays import Reals
-from cosim.numerics.jit import inlined, pointer
-from cosim.signals.grid import GAMMA, Grid
+from cosim.numerics.jit import called, inlined, pointer
+from cosim.signals.grid import GAMMA, Grid, fill_sample_basis
 from cosim.signals.sliding import Window, slide, steady_window
 
 
@@ -33,6 +33,11 @@ class WindowSources(NamedTuple):
 
 def no_models() -> PortModels:
     return PortModels(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0, 0)), np.zeros((0, 0)))
+
+
+def idle_sources() -> WindowSources:
+    none = np.zeros((0, 0))
+    return WindowSources(Window(none, none), no_models(), np.zeros(0), none)
 
 
 def window_sources(
@@ -72,7 +77,7 @@ def _find_mismatch(sources: WindowSources, grid: Grid, port: int) -> None:
 
 
 @inlined
-def _renew_currents(engine: Engine, sources: WindowSources, step: int) -> None:
+def _renew_currents(engine: Engine, sources: WindowSources) -> None:
     """J = J_window + gain (I_model(V_window) - J_window).
 
     The change would make the current jump, which an inductance answers with a spike. It is faded
@@ -94,29 +99,29 @@ def _renew_currents(engine: Engine, sources: WindowSources, step: int) -> None:
                 for column in range(sources.mismatch.size):
                     change += gains[column] * sources.mismatch[column]
             renewed = spectra[ports + port, k] + change
-            jump += (waves.spectra[wave, k] - renewed) * engine.grid.synthesis[2 * step + 1, k]
+            jump += (waves.spectra[wave, k] - renewed) * waves.sample_basis[1, k]
             waves.spectra[wave, k] = renewed
         waves.fading[wave] = jump
 
 
-@inlined
+@called
 def follow_window(engine: Engine, sources: WindowSources, step: int, row: int) -> None:
     """Slide the window over the step just recorded, and set the currents for the next one."""
-    waves, record = engine.waves, engine.record
-    ports = sources.window.spectra.shape[0] // 2
+    waves, record, grid = engine.waves, engine.record, engine.grid
+    ports, stride = sources.window.spectra.shape[0] // 2, waves.spectra.shape[1]
     first_wave = waves.value.size - ports
-    width = waves.spectra.shape[1]
-    for port in range(ports):
-        spectrum = pointer(waves.spectra, (first_wave + port) * width)
-        for stage in range(2):
-            sample = 2 * step + stage
+    for stage in range(2):
+        sample, basis = 2 * step + stage, pointer(waves.sample_basis, stage * stride)
+        fill_sample_basis(grid, sample, grid.orders.size, basis)
+        for port in range(ports):
+            spectrum = pointer(waves.spectra, (first_wave + port) * stride)
             voltage = record[row + stage, waves.plus[port]] - record[row + stage, waves.minus[port]]
             # Taken on the grid even in a step that was cut, so that a steady J is its own spectrum.
             current = waves.fading[first_wave + port] * (1 - GAMMA) * (1 - stage)
-            basis = pointer(engine.grid.synthesis, sample * width)
-            for k in range(width):
+            for k in range(stride):
                 current += spectrum[k] * basis[k]
-            slide(sources.window, engine.grid, sample, port, voltage)
-            slide(sources.window, engine.grid, sample, ports + port, current)
+            slide(sources.window, grid, sample, basis, port, voltage)
+            slide(sources.window, grid, sample, basis, ports + port, current)
+    for port in range(ports):
         waves.fading[first_wave + port] = 0.0
-    _renew_currents(engine, sources, step)
+    _renew_currents(engine, sources)

@@ -11,7 +11,7 @@ from cosim.circuits.plant import Branches
 from cosim.network.conductors import Conductors
 from cosim.numerics.arrays import Indices, Phasors, Reals
 from cosim.numerics.jit import inlined, kernel, pointer
-from cosim.numerics.sparse import Matrix, Pattern, entry_index, substitute
+from cosim.numerics.sparse import Matrix, Pattern, entry_index, substitute_back, substitute_forward
 from cosim.numerics.sparse_lanes import factorise_lanes, substitute_lanes
 from cosim.numerics.sparse_map import SparseMap
 
@@ -120,8 +120,7 @@ class Admittance:
         admittances: BranchAdmittances,
         extra: NodalEntries | None = None,
     ) -> None:
-        self._order = pattern.order
-        self._position = position = pattern.position
+        position = pattern.position
         self._matrix = pattern.matrix(complex)
         count, frequencies = admittances.own.shape
         start = np.searchsorted(incidence.rows, np.arange(count + 1))
@@ -146,13 +145,11 @@ class Admittance:
 
         One column alone stands for the first frequency.
         """
-        if injected.shape[1] == 1:
-            placed = np.zeros(len(injected), complex)
-            placed[:-1] = injected[self._order, 0]
-            _substitute_one(self._matrix, self._first_factors, placed)
-            return placed[self._position, None]
         voltages = np.array(injected, complex, order="C")
-        substitute_lanes(self._matrix, self._order, self._factors, voltages)
+        if injected.shape[1] == 1:
+            _substitute_one(self._matrix, self._first_factors, voltages)
+        else:
+            substitute_lanes(self._matrix, self._factors, voltages)
         return voltages
 
 
@@ -213,4 +210,5 @@ def _assemble(
 
 @kernel
 def _substitute_one(matrix: Matrix, factors: Phasors, vector: Phasors) -> None:
-    substitute(matrix, pointer(factors, 0), pointer(vector, 0))
+    substitute_forward(matrix, pointer(factors, 0), pointer(vector, 0), pointer(vector, 0))
+    substitute_back(matrix, pointer(factors, 0), pointer(vector, 0))

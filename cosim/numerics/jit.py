@@ -7,8 +7,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from llvmlite import ir
 from numba import njit, types
-from numba.core import event
+from numba.core import codegen, compiler, event
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -23,19 +25,38 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+class _HelperLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """Holds a helper's code for its callers, without optimising it or making machine code of it.
+
+    Numba would do both for each helper, with all that it calls, and then again for each caller. That
+    takes three times as long. Should numba stop calling this method, it will merely be that slow.
+    """
+
+    def _optimize_final_module(self) -> None:
+        self._shared_module = self._final_module.clone()
+        pairs = zip(self._final_module.functions, self._shared_module.functions, strict=True)
+        for own, shared in pairs:
+            if not own.is_declaration:
+                own.linkage, shared.linkage = "available_externally", "linkonce_odr"
+
+
+class _HelperCompiler(compiler.Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _HelperLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+_HELPER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _HelperCompiler}
+
+
 def inlined(function: Function) -> Function:
     """Compile a hot helper into its callers."""
-    return cast(Function, njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
-
-
-def merged(function: Function) -> Function:
-    """Merge a large helper into its one caller before compiling, so that it is compiled only once."""
-    return cast(Function, njit(inline="always", **_OPTIONS)(function))
+    return cast(Function, njit(forceinline=True, **_HELPER_OPTIONS)(function))
 
 
 def called(function: Function) -> Function:
     """Compile a helper that kernels call."""
-    return cast(Function, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, njit(**_HELPER_OPTIONS)(function))
 
 
 def kernel(function: Function) -> Function:
@@ -71,6 +92,18 @@ def _pointer(_context: Any, array: Any, offset: Any) -> Any:
 # `pointer(array, offset)[k]` is `array.flat[offset + k]` without the test for a negative index,
 # which would keep a loop from being vectorised.
 pointer = cast(Callable[[Any, Any], Any], intrinsic(_pointer))
+
+
+def _keep_scalar(_context: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, _arguments: Any) -> None:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+
+    return types.none(), emit
+
+
+# Costs nothing, but keeps the compiler from vectorising or unrolling a loop too short to gain by it.
+keep_scalar = cast(Callable[[], None], intrinsic(_keep_scalar))
+lowest_bit = cast(Callable[[int], int], trailing_zeros)
 
 
 class _CompilationNotice(event.Listener):  # type: ignore[misc]

@@ -34,6 +34,19 @@ def minimum_degree(size: int, start: Indices, members: Indices) -> tuple[Indices
         capacity *= 4
 
 
+def interleaved_order(order: Indices, pivots: Indices, later: Indices) -> Indices:
+    """An order with the same fill, by height in the elimination tree. Each pivot precedes a later node."""
+    height = np.zeros(len(order), np.int64)
+    _fill_heights(pivots, later, height)
+    return order[height[order].argsort(kind="stable")]
+
+
+@kernel
+def _fill_heights(pivots: Indices, later: Indices, height: Indices) -> None:
+    for k in range(pivots.size):
+        height[later[k]] = max(height[later[k]], height[pivots[k]] + 1)
+
+
 @called
 def _push(lists: _Lists, which: int, value: int) -> None:
     entry = lists.used[0]

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.numerics.arrays import Flags, Indices, Numbers, indices
-from cosim.numerics.jit import inlined, pointer
-from cosim.numerics.ordering import minimum_degree
+from cosim.numerics.arrays import Indices, Numbers, indices
+from cosim.numerics.jit import inlined, keep_scalar, lowest_bit, pointer
+from cosim.numerics.ordering import interleaved_order, minimum_degree
 
 EARTH = -1
 
@@ -23,28 +23,39 @@ class Matrix(NamedTuple):
     start: Indices  # of each row of the lower part; the upper part is its transpose
     column: Indices
     parent: Indices  # in the elimination tree
+    order: Indices  # the node of each row
+    position: Indices  # the row of each node
+    node: Indices  # of each entry of `column`
     entries: Numbers
     factors: Numbers
-    stale: Flags  # rows whose factors are out of date
+    stale: Indices  # a bit for each row whose factors are out of date
     scratch: Numbers
 
 
 class Pattern:
-    """A minimum-degree ordering of nodes that are coupled in groups, with its fill."""
+    """A minimum-degree ordering of nodes that are coupled in groups, with its fill.
 
-    def __init__(self, size: int, groups: Iterable[Sequence[int]]) -> None:
+    With `interleave`, rows that do not wait for each other come together, which lets the processor
+    overlap them. That suits one vector solved again and again, but scatters a large table.
+    """
+
+    def __init__(
+        self, size: int, groups: Iterable[Sequence[int]], interleave: bool = False
+    ) -> None:
         groups = list(groups)
         start = indices([0, *accumulate(map(len, groups))])
         members = np.fromiter(chain.from_iterable(groups), np.int64, start[-1])
         self.order, counts, later = minimum_degree(size, start, members)
+        pivots = self.order.repeat(counts)
+        if interleave:
+            self.order = interleaved_order(self.order, pivots, later)
         self.size = size
         # The last entry makes `position[EARTH]` the place of earth.
         self.position = np.arange(size + 1)
         self.position[self.order] = np.arange(size)
-        rows, columns = self.position[later], np.repeat(np.arange(size), counts)
-        self._column = columns[np.argsort(rows, kind="stable")]
-        self._start = np.zeros(size + 1, np.int64)
-        np.cumsum(np.bincount(rows, minlength=size), out=self._start[1:])
+        rows, columns = self.position[later], self.position[pivots]
+        self._column = columns[np.argsort(rows * size + columns)]
+        self._start = np.bincount(rows + 1, minlength=size + 1).cumsum()
         self._parent = np.full(size, size)
         np.minimum.at(self._parent, columns, rows)
 
@@ -57,9 +68,12 @@ class Pattern:
             self._start,
             self._column,
             self._parent,
+            self.order,
+            self.position,
+            self.order[self._column],
             np.zeros(self.entry_count, dtype),
             np.zeros(self.entry_count, dtype),
-            np.ones(self.size + 1, np.bool_),
+            np.zeros(self.size // 64 + 1, np.int64),
             np.zeros(2 * self.size, dtype),
         )
 
@@ -80,56 +94,93 @@ def entry_index(matrix: Matrix, row: int, column: int) -> int:
 
 
 @inlined
-def add_entry(matrix: Matrix, row: int, column: int, value: Any) -> None:
-    last = max(row, column)
-    if last < matrix.parent.size:
-        matrix.entries[entry_index(matrix, row, column)] += value
-        matrix.stale[last] = True
+def mark_stale(matrix: Matrix, row: int) -> None:
+    pointer(matrix.stale, row >> 6)[0] |= 1 << (row & 63)
 
 
 @inlined
-def factorise(matrix: Matrix, entries: Any, factors: Any) -> None:
+def add_entry(matrix: Matrix, one: int, other: int, value: Any) -> None:
+    """In the row of one node, and the column of the other."""
+    position = pointer(matrix.position, 0)
+    last = max(position[one], position[other])
+    if last < matrix.parent.size:
+        pointer(matrix.entries, entry_index(matrix, position[one], position[other]))[0] += value
+        mark_stale(matrix, last)
+
+
+@inlined
+def _factorise_row(matrix: Matrix, row: int, given: Any, reduced: Any) -> None:
+    size, count = matrix.parent.size, matrix.column.size
+    start, column = pointer(matrix.start, 0), pointer(matrix.column, 0)
+    entries, inverses = pointer(matrix.entries, 0), pointer(matrix.factors, 0)
+    lowers, uppers = pointer(matrix.factors, size), pointer(matrix.factors, size + count)
+    lower_row, upper_column = pointer(matrix.scratch, 0), pointer(matrix.scratch, size)
+    node, own = pointer(matrix.node, 0), pointer(matrix.order, row)[0]
+    pivot, first, total = entries[row], start[row], given[own]
+    for place in range(first, start[row + 1]):
+        other = column[place]
+        lower, upper = entries[size + place], entries[size + count + place]
+        # Only the end of the other row can share columns with this one.
+        inner = start[other + 1] - 1
+        while inner >= start[other] and column[inner] >= column[first]:
+            lower -= lower_row[column[inner]] * uppers[inner]
+            upper -= upper_column[column[inner]] * lowers[inner]
+            inner -= 1
+        lower *= inverses[other]
+        lowers[place] = lower_row[other] = lower
+        uppers[place] = upper_column[other] = upper
+        pivot -= lower * upper
+        total -= lower * reduced[node[place]]
+    reduced[own] = total
+    inverses[row] = 1.0 / pivot if pivot != 0 else np.nan
+    for place in range(first, start[row + 1]):
+        keep_scalar()
+        lower_row[column[place]] = upper_column[column[place]] = 0.0
+
+
+@inlined
+def factorise(matrix: Matrix, given: Any, reduced: Any) -> None:
     """A = L U, row by row. A changed row outdates only its ancestors in the elimination tree.
 
-    The diagonal of U is stored inverted.
+    The diagonal of U is stored inverted. Those rows of `reduced`, which is L^-1 `given`, are renewed
+    too. That is all of it, if `given` has changed in stale rows only.
     """
-    size, count = matrix.parent.size, matrix.column.size
-    start, column = pointer(matrix.start, 0), pointer(matrix.column, 0)
-    lower_row, upper_column = pointer(matrix.scratch, 0), pointer(matrix.scratch, size)
-    for row in range(size):
-        if not matrix.stale[row]:
-            continue
-        matrix.stale[row] = False
-        matrix.stale[matrix.parent[row]] = True
-        pivot = entries[row]
-        for place in range(start[row], start[row + 1]):
-            other = column[place]
-            lower, upper = entries[size + place], entries[size + count + place]
-            for inner in range(start[other], start[other + 1]):
-                lower -= lower_row[column[inner]] * factors[size + count + inner]
-                upper -= upper_column[column[inner]] * factors[size + inner]
-            lower *= factors[other]
-            factors[size + place] = lower_row[other] = lower
-            factors[size + count + place] = upper_column[other] = upper
-            pivot -= lower * upper
-        factors[row] = 1.0 / pivot if pivot != 0 else np.nan
-        for place in range(start[row], start[row + 1]):
-            lower_row[column[place]] = upper_column[column[place]] = 0.0
+    stale, parent = pointer(matrix.stale, 0), pointer(matrix.parent, 0)
+    for word in range(matrix.stale.size):
+        while stale[word]:
+            row = 64 * word + lowest_bit(stale[word])
+            stale[word] &= stale[word] - 1
+            if row < matrix.parent.size:
+                mark_stale(matrix, parent[row])
+                _factorise_row(matrix, row, given, reduced)
 
 
 @inlined
-def substitute(matrix: Matrix, factors: Any, vector: Any) -> None:
-    """Solve L U x = b in place."""
-    size, count = matrix.parent.size, matrix.column.size
-    start, column = pointer(matrix.start, 0), pointer(matrix.column, 0)
+def substitute_forward(matrix: Matrix, factors: Any, given: Any, reduced: Any) -> None:
+    """Solve L `reduced` = `given`, which may be one vector. Both are in the nodes' own numbering."""
+    size, place = matrix.parent.size, 0
+    start, order, node = pointer(matrix.start, 0), pointer(matrix.order, 0), pointer(matrix.node, 0)
     for row in range(size):
-        total = vector[row]
-        for place in range(start[row], start[row + 1]):
-            total -= factors[size + place] * vector[column[place]]
-        vector[row] = total
+        own, end = order[row], start[row + 1]
+        total = given[own]
+        while place < end:
+            keep_scalar()
+            total -= factors[size + place] * reduced[node[place]]
+            place += 1
+        reduced[own] = total
+
+
+@inlined
+def substitute_back(matrix: Matrix, factors: Any, vector: Any) -> None:
+    """Solve U x = `vector` in place."""
+    size, count = matrix.parent.size, matrix.column.size
+    start, order, node = pointer(matrix.start, 0), pointer(matrix.order, 0), pointer(matrix.node, 0)
+    place = count
     for row in range(size - 1, -1, -1):
-        value = vector[row] * factors[row]
-        vector[row] = value
-        for place in range(start[row], start[row + 1]):
-            vector[column[place]] -= factors[size + count + place] * value
+        own, end = order[row], start[row]
+        value = vector[own] = vector[own] * factors[row]
+        while place > end:
+            keep_scalar()
+            place -= 1
+            vector[node[place]] -= factors[size + count + place] * value
     vector[size] = 0.0

@@ -53,21 +53,21 @@ def factorise_lanes(matrix: Matrix, entries: Phasors, place_of: Indices) -> None
 
 
 @kernel
-def substitute_lanes(matrix: Matrix, order: Indices, factors: Phasors, table: Phasors) -> None:
+def substitute_lanes(matrix: Matrix, factors: Phasors, table: Phasors) -> None:
     """Solve in place. `table` is [node, lane] in the nodes' own numbering."""
-    size, count, lanes = order.size, matrix.column.size, table.shape[1]
-    start, column = pointer(matrix.start, 0), pointer(matrix.column, 0)
+    size, count, lanes = matrix.order.size, matrix.column.size, table.shape[1]
+    start, order, node = pointer(matrix.start, 0), pointer(matrix.order, 0), pointer(matrix.node, 0)
     for row in range(size):
         own = pointer(table, order[row] * lanes)
         for place in range(start[row], start[row + 1]):
-            other = pointer(table, order[column[place]] * lanes)
+            other = pointer(table, node[place] * lanes)
             _subtract_product(own, pointer(factors, (size + place) * lanes), other, lanes)
     for row in range(size - 1, -1, -1):
         own, inverse = pointer(table, order[row] * lanes), pointer(factors, row * lanes)
         for k in range(lanes):
             own[k] *= inverse[k]
         for place in range(start[row], start[row + 1]):
-            other = pointer(table, order[column[place]] * lanes)
+            other = pointer(table, node[place] * lanes)
             _subtract_product(other, pointer(factors, (size + count + place) * lanes), own, lanes)
     for k in range(lanes):
         table[size, k] = 0

@@ -1,7 +1,11 @@
-"""The instants at which one cycle is sampled, and its Fourier matrices.
+"""The instants at which one cycle is sampled, and its Fourier transform.
 
 Each step has two samples, at the stages of the integration rule. Spectra here are real: for each
-order, the real part of the phasor and then its imaginary part.
+order, the real part of the phasor and then its imaginary part. The basis of a sample is likewise
+sqrt(2) sin(h a) and then sqrt(2) cos(h a), so that the sample is its product with the spectrum.
+
+Only one block of steps has its basis in a table, which stays in the processor's cache. Every other
+block's is that one, turned on.
 """
 
 import math
@@ -9,69 +13,161 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.numerics.arrays import Indices, Reals
-from cosim.numerics.jit import inlined, kernel, pointer
+from cosim.numerics.arrays import Indices, Numbers, Reals
+from cosim.numerics.jit import called, inlined, keep_scalar, kernel, pointer
+from cosim.numerics.vectors import WIDTH, aligned, lane_sum, load, rounded_up, store, swapped, zeros
 
 # The first stage's place in the step. It is also the second stage's weight in an integral.
 GAMMA = 1 - math.sqrt(0.5)
 # A cycle starts here, in radians, clear of the multiples of 30 degrees where switches tend to act.
 # Angle zero is on the grid if the steps are a multiple of a thousand.
 START_ANGLE = 0.123 * 2 * math.pi
+BLOCK = 32
+# Signals are transformed this many at a time.
+TOGETHER = 4
 
 
 class Grid(NamedTuple):
+    """The tables' rows are filled up with zeros to whole vectors."""
+
     steps: int  # per cycle
     step: float  # seconds
     orders: Indices
-    synthesis: Reals  # [sample, 2 * order]: samples = synthesis @ spectrum
-    analysis: Reals  # [sample, 2 * order]: spectrum = samples @ analysis
+    first_block: Reals  # [sample, 2 * order]: its basis
+    turns: Reals  # [block, 2, 2 * order]: what multiplies that, and that with its pairs swapped
 
 
 def make_grid(frequency: float, steps: int, orders: Indices) -> Grid:
-    shape = (2 * steps, 2 * len(orders))
-    grid = Grid(steps, 1 / (frequency * steps), orders, np.empty(shape), np.empty(shape))
-    _fill_matrices(grid)
+    width = rounded_up(2 * len(orders))
+    size = 2 * (BLOCK + steps // BLOCK + 1) * width
+    rows = aligned(np.zeros(size + WIDTH))[:size].reshape(-1, width)
+    turns = rows[2 * BLOCK :].reshape(-1, 2, width)
+    grid = Grid(steps, 1 / (frequency * steps), orders, rows[: 2 * BLOCK], turns)
+    _fill_tables(grid)
     return grid
 
 
+def synthesis(grid: Grid, first: int = 0, count: int | None = None) -> Reals:
+    """For some steps, or the whole cycle: samples = synthesis @ spectrum."""
+    table = np.empty((2 * (grid.steps if count is None else count), grid.first_block.shape[1]))
+    _fill_samples(grid, 2 * first, table)
+    return table[:, : 2 * len(grid.orders)]
+
+
+def analysis(grid: Grid, first: int = 0, count: int | None = None) -> Reals:
+    """spectrum = samples @ analysis, summed over the cycle."""
+    table = synthesis(grid, first, count)
+    table[0::2] *= (1 - GAMMA) / grid.steps
+    table[1::2] *= GAMMA / grid.steps
+    return table
+
+
 @inlined
-def fill_basis(grid: Grid, position: Any, basis: Any) -> None:
-    """sqrt(2) sin(h a) and sqrt(2) cos(h a) at a position counted in steps, by angle addition."""
-    angle = START_ANGLE + position * (2 * math.pi / grid.steps)
+def _fill_harmonics(orders: Indices, angle: Any, size: float, pairs: Any) -> None:
+    """size sin(h angle) and size cos(h angle), by angle addition."""
     unit_sine, unit_cosine = np.sin(angle), np.cos(angle)
-    sine, cosine = math.sqrt(2) * unit_sine, math.sqrt(2) * unit_cosine
+    double_sine, double_cosine = 2 * unit_sine * unit_cosine, 1 - 2 * unit_sine * unit_sine
+    sine, cosine = size * unit_sine, size * unit_cosine
     order = 1
-    for k in range(grid.orders.size):
-        while order < grid.orders[k]:
-            sine, cosine = (
-                sine * unit_cosine + cosine * unit_sine,
-                cosine * unit_cosine - sine * unit_sine,
-            )
-            order += 1
-        basis[2 * k], basis[2 * k + 1] = sine, cosine
+    for k in range(orders.size):
+        while order < orders[k]:
+            is_far = order + 1 < orders[k]
+            by_sine = double_sine if is_far else unit_sine
+            by_cosine = double_cosine if is_far else unit_cosine
+            sine, cosine = sine * by_cosine + cosine * by_sine, cosine * by_cosine - sine * by_sine
+            order += 1 + is_far
+        pairs[2 * k], pairs[2 * k + 1] = sine, cosine
+
+
+@inlined
+def fill_basis(grid: Grid, position: Any, count: int, basis: Any) -> None:
+    """Of the first `count` orders, at any position counted in steps."""
+    angle = START_ANGLE + position * (2 * math.pi / grid.steps)
+    _fill_harmonics(grid.orders[:count], angle, math.sqrt(2), basis)
+
+
+@inlined
+def fill_sample_basis(grid: Grid, sample: int, count: int, basis: Any) -> None:
+    """The same at a sample of the grid, in whole vectors."""
+    width = grid.first_block.shape[1]
+    unturned = pointer(grid.first_block, sample % (2 * BLOCK) * width)
+    turn = pointer(grid.turns, sample // (2 * BLOCK) * 2 * width)
+    for k in range(0, 2 * count, WIDTH):
+        own = load(unturned, k)
+        store(basis, k, own * load(turn, k) + swapped(own) * load(turn, width + k), WIDTH)
+
+
+@inlined
+def turn_back(grid: Grid, step: int, count: int, spectrum: Any, turned: Any) -> None:
+    """The spectrum that gives, on the first block, what this one gives on the block of the step."""
+    width = grid.first_block.shape[1]
+    turn = pointer(grid.turns, step // BLOCK * 2 * width)
+    for k in range(0, 2 * count, WIDTH):
+        own = load(spectrum, k)
+        store(turned, k, own * load(turn, k) - swapped(own) * load(turn, width + k), WIDTH)
+
+
+@inlined
+def sample_of(spectrum: Any, basis: Any, count: int) -> Any:
+    """From a spectrum that is zero beyond its first `count` orders."""
+    total = load(spectrum, 0) * load(basis, 0)
+    for k in range(WIDTH, 2 * count, WIDTH):
+        keep_scalar()
+        total += load(spectrum, k) * load(basis, k)
+    return lane_sum(total, WIDTH)
 
 
 @kernel
-def _fill_matrices(grid: Grid) -> None:
-    """Each step's samples are the last step's, turned on. Now and then they are taken afresh."""
-    width, turn = 2 * grid.orders.size, grid.analysis[0]
-    for k in range(grid.orders.size):
-        angle = 2 * math.pi * grid.orders[k] / grid.steps
-        turn[2 * k], turn[2 * k + 1] = math.sin(angle), math.cos(angle)
-    for sample in range(2 * grid.steps):
-        own = pointer(grid.synthesis, sample * width)
-        if sample % 128 < 2:
-            fill_basis(grid, sample // 2 + (1.0 if sample % 2 else GAMMA), own)
-            continue
-        last = pointer(grid.synthesis, (sample - 2) * width)
+def _fill_tables(grid: Grid) -> None:
+    width = grid.first_block.shape[1]
+    for sample in range(2 * BLOCK):
+        position = sample // 2 + (1.0 if sample % 2 else GAMMA)
+        fill_basis(grid, position, grid.orders.size, pointer(grid.first_block, sample * width))
+    for block in range(len(grid.turns)):
+        turn = pointer(grid.turns, 2 * block * width)
+        _fill_harmonics(grid.orders, 2 * math.pi * BLOCK * block / grid.steps, 1.0, turn)
         for k in range(0, width, 2):
-            own[k] = last[k] * turn[k + 1] + last[k + 1] * turn[k]
-            own[k + 1] = last[k + 1] * turn[k + 1] - last[k] * turn[k]
-    for sample in range(2 * grid.steps):
-        weight = (GAMMA if sample % 2 else 1 - GAMMA) / grid.steps
-        own, weighted = (
-            pointer(grid.synthesis, sample * width),
-            pointer(grid.analysis, sample * width),
-        )
-        for k in range(width):
-            weighted[k] = weight * own[k]
+            turn[width + k], turn[width + k + 1] = turn[k], -turn[k]
+            turn[k] = turn[k + 1]
+
+
+@kernel
+def _fill_samples(grid: Grid, first: int, table: Reals) -> None:
+    for row in range(len(table)):
+        fill_sample_basis(grid, first + row, grid.orders.size, pointer(table, row * table.shape[1]))
+
+
+@inlined
+def _add_turned(spectrum: Any, turn: Any, width: int, steps: int, early: Any, late: Any) -> None:
+    total = early * ((1 - GAMMA) / steps) + late * (GAMMA / steps)
+    total = total * load(turn, 0) + swapped(total) * load(turn, width)
+    store(spectrum, 0, load(spectrum, 0) + total, WIDTH)
+
+
+@called
+def transform(
+    grid: Grid, first: int, count: int, record: Numbers, spectra: Numbers, orders: int
+) -> None:
+    """Add `count` steps of one block, as [sample, signal], to the first orders of `spectra`."""
+    width, stride, steps = grid.first_block.shape[1], record.shape[1], grid.steps
+    for signal in range(0, len(spectra), TOGETHER):
+        for k in range(0, 2 * orders, WIDTH):
+            basis = pointer(grid.first_block, 2 * (first % BLOCK) * width + k)
+            own = pointer(record, signal)
+            a = b = c = d = late_a = late_b = late_c = late_d = zeros(own)
+            for sample in range(0, 2 * count, 2):
+                early, late = load(basis, sample * width), load(basis, (sample + 1) * width)
+                own = pointer(record, sample * stride + signal)
+                a += early * own[0]
+                b += early * own[1]
+                c += early * own[2]
+                d += early * own[3]
+                late_a += late * own[stride]
+                late_b += late * own[stride + 1]
+                late_c += late * own[stride + 2]
+                late_d += late * own[stride + 3]
+            turn, place = pointer(grid.turns, first // BLOCK * 2 * width + k), signal * width + k
+            _add_turned(pointer(spectra, place), turn, width, steps, a, late_a)
+            _add_turned(pointer(spectra, place + width), turn, width, steps, b, late_b)
+            _add_turned(pointer(spectra, place + 2 * width), turn, width, steps, c, late_c)
+            _add_turned(pointer(spectra, place + 3 * width), turn, width, steps, d, late_d)

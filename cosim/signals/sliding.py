@@ -1,10 +1,10 @@
 """The sliding one-cycle DFT."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cosim.numerics.arrays import Reals
 from cosim.numerics.jit import inlined, pointer
-from cosim.signals.grid import Grid
+from cosim.signals.grid import GAMMA, Grid, analysis, synthesis
 
 
 class Window(NamedTuple):
@@ -14,21 +14,21 @@ class Window(NamedTuple):
 
 def steady_window(grid: Grid, spectra: Reals) -> Window:
     """The window after a whole cycle of these spectra."""
-    return Window(grid.synthesis @ spectra.T, spectra.copy())
+    return Window(synthesis(grid) @ spectra.T, spectra.copy())
 
 
 @inlined
-def slide(window: Window, grid: Grid, sample: int, signal: int, value: float) -> None:
+def slide(window: Window, grid: Grid, sample: int, basis: Any, signal: int, value: float) -> None:
     """X += (x(t) - x(t - T)) * basis(t)."""
-    change = value - window.samples[sample, signal]
+    weight = (GAMMA if sample % 2 else 1 - GAMMA) / grid.steps
+    change = weight * (value - window.samples[sample, signal])
     window.samples[sample, signal] = value
     width = 2 * grid.orders.size
     spectrum = pointer(window.spectra, signal * width)
-    analysis = pointer(grid.analysis, sample * width)
     for k in range(width):
-        spectrum[k] += change * analysis[k]
+        spectrum[k] += change * basis[k]
 
 
 def renew(window: Window, grid: Grid) -> None:
     """Take the spectra afresh from the samples, so that rounding never accumulates."""
-    window.spectra[:] = window.samples.T @ grid.analysis
+    window.spectra[:] = window.samples.T @ analysis(grid)

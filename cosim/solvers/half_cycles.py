@@ -59,7 +59,7 @@ class _HalfCycles(TimeDomain):
             # with the jolt from the change of step, from being the last.
             is_whole = verdict is not None or residual < _NEAR * target
             first, self._half = self._half * steps // 2, 1 - self._half
-            signals = simulation.run_span(first, first + steps // 2, width=None if is_whole else 2)
+            signals = simulation.run_span(first, first + steps // 2, orders=None if is_whole else 1)
             spectra = simulation.split(doubling * signals)
             self.solution = Solution(
                 domain.orders, spectra.nodes, spectra.branches, spectra.ports, spectral

@@ -77,7 +77,7 @@ class System:
         self.spectral: list[SpectralGroup] = []
         self._couplings = set(network.couplings)
         self._place_devices([(device.name, port) for device, port, _ in passives])
-        self.pattern = Pattern(self.node_count, self._couplings)
+        self.pattern = Pattern(self.node_count, self._couplings, bool(self.circuits))
         self.circuit_ports = across(*port_nodes(self.circuits), self.node_count)
 
         # Whether the network alone, with the devices' passive branches, is far from the solution.

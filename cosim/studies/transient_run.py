@@ -12,7 +12,7 @@ from cosim.case.transient import Event
 from cosim.circuits.simulation import Simulation, Snapshot, pack
 from cosim.network.ports import PHASES
 from cosim.numerics.arrays import Phasors, Reals, as_phasors, as_reals
-from cosim.signals.grid import START_ANGLE, make_grid
+from cosim.signals.grid import START_ANGLE, analysis, make_grid
 from cosim.signals.sliding import renew
 from cosim.signals.spectra import turn
 from cosim.solvers.coupling import Coupling
@@ -228,9 +228,9 @@ class TransientRun:
             self._open_at_zeros(solution, readings)
             if first < 0:
                 continue
-            analysis = self._grid.analysis[2 * position : 2 * (position + taken)]
+            weights = analysis(self._grid, position, taken)
             tables: list[Reals] = [
-                as_reals(table) @ analysis for table in (readings.voltages, readings.currents)
+                as_reals(table) @ weights for table in (readings.voltages, readings.currents)
             ]
             sums = [a + b for a, b in zip(sums, tables, strict=True)] if sums else tables
             spectra = None

@@ -1,0 +1,52 @@
+"""The outputs of a bank's devices from their inputs, through the matrices of `reduction.py`."""
+
+from typing import Any
+
+from cosim.circuits.layout import TILE, Engine
+from cosim.numerics.jit import called, keep_scalar, pointer
+from cosim.numerics.vectors import WIDTH, load, store
+
+FEWEST_VECTOR_LANES = 4
+
+
+@called
+def evaluate_rows(engine: Engine, bank: Any, first: int, last: int, has_voltage: bool) -> None:
+    """Without `has_voltage`, the ports count as shorted."""
+    banks, lanes, stride, columns = engine.banks, bank.lanes, bank.stride, bank.columns
+    inputs, outputs = pointer(banks.offsets, bank.inputs), pointer(banks.offsets, bank.outputs)
+    work = pointer(engine.work, 0)
+    shorted, end_shorted = bank.states, bank.states + (0 if has_voltage else bank.ports)
+    for row in range(first, last):
+        output = pointer(engine.work, outputs[row])
+        entries = pointer(banks.matrices, bank.matrix + row * columns * stride)
+        listed = pointer(banks.listed, bank.used + row * columns)
+        count, constant = listed[columns - 1], (columns - 1) * stride
+        if lanes < FEWEST_VECTOR_LANES:
+            for k in range(lanes):
+                total = entries[constant + k]
+                for term in range(count):
+                    keep_scalar()
+                    column = listed[term]
+                    if not shorted <= column < end_shorted:
+                        total += entries[column * stride + k] * work[inputs[column] + k]
+                output[k] = total
+            continue
+        for k in range(0, lanes, TILE * WIDTH):
+            own = constant + k
+            a, b = load(entries, own), load(entries, own + WIDTH)
+            c, d = load(entries, own + 2 * WIDTH), load(entries, own + 3 * WIDTH)
+            for term in range(count):
+                keep_scalar()
+                column = listed[term]
+                if shorted <= column < end_shorted:
+                    continue
+                own, given = column * stride + k, inputs[column] + k
+                a += load(entries, own) * load(work, given)
+                b += load(entries, own + WIDTH) * load(work, given + WIDTH)
+                c += load(entries, own + 2 * WIDTH) * load(work, given + 2 * WIDTH)
+                d += load(entries, own + 3 * WIDTH) * load(work, given + 3 * WIDTH)
+            left = lanes - k
+            store(output, k, a, left)
+            store(output, k + WIDTH, b, left - WIDTH)
+            store(output, k + 2 * WIDTH, c, left - 2 * WIDTH)
+            store(output, k + 3 * WIDTH, d, left - 3 * WIDTH)
