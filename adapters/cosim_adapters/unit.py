@@ -27,6 +27,6 @@ def unit_of(case: Case, name: str) -> Unit:
         raise InputError(
             f"Device '{name}' is a population of different units. Give it fixed parameters."
         )
-    bus = Network(contents.elements, contents.frequency, []).buses[device.bus]
+    bus = Network(contents.elements, contents.frequency).buses[device.bus]
     voltage = bus.voltage * (math.sqrt(3) if len(device.ports[0]) == 2 else 1)
     return Unit(name, device.model, contents.frequency, voltage)

@@ -14,6 +14,7 @@ from cosim.circuits.connections import Connections, connect
 from cosim.circuits.expressions import Value, evaluate
 from cosim.circuits.plant import CircuitBank, Plant
 from cosim.circuits.program import Assembler
+from cosim.circuits.state_scales import StateScales
 from cosim.circuits.tableau import Key
 from cosim.numerics.arrays import Indices, Reals, indices
 from cosim.numerics.vectors import rounded_up
@@ -85,15 +86,7 @@ class Packing:
         self.shape = np.zeros(len(banks), layout.BANK)
         for index, here in enumerate(located):
             self._add_bank(index, here)
-        # For each state of a device, the size that it is taken to have at least.
-        self.least_size: Reals = np.concatenate(
-            [np.zeros(0)]
-            + [
-                np.maximum(np.full(size, 1e-3), evaluate(state.scale, given))
-                for net, size, given in zip(nets, sizes, parameters, strict=True)
-                for state in net.states
-            ]
-        )
+        self.scales = StateScales(plant, parameters)
 
     @cached_property
     def live_states(self) -> Indices:

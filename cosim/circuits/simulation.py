@@ -11,6 +11,7 @@ from cosim.circuits.allocation import make_engine
 from cosim.circuits.expressions import evaluate
 from cosim.circuits.packing import Packing
 from cosim.circuits.plant import Plant
+from cosim.circuits.state_scales import LEAST_ADMITTANCE
 from cosim.circuits.stepping import run_steps
 from cosim.circuits.window_sources import WindowSources, idle_sources
 from cosim.errors import ModelError
@@ -19,8 +20,6 @@ from cosim.signals.grid import BLOCK, START_ANGLE, Grid, synthesis
 
 # The kernel returns to Python this often, which bounds memory and lets Ctrl-C through.
 _VALUES_PER_CALL = 2**18
-# Currents below this many siemens times the nominal voltage are not told apart from rounding.
-LEAST_ADMITTANCE = 2e-5
 
 
 @dataclass(frozen=True)
@@ -212,36 +211,10 @@ class Simulation:
     def trusted_share(self, leap: Reals, reach: float) -> float:
         """The share of a leap that moves no device's state by more than `reach` times its peak."""
         first = 2 * len(self.packing.plant.branch_level)
-        peak = np.maximum(self._engine.states.peak[first:], self.packing.least_size)
+        peak = self.packing.scales.sizes(self._engine.states.peak[first:])
         return reach / max(reach, float((np.abs(leap[first:]) / peak).max(initial=0)))
 
     def state_scale(self, spectra: Spectra) -> Reals:
-        """For each state, the change per cycle that would matter as much as a 100 % error.
-
-        That is its own peak, or less where it stores much energy: a large capacitor that barely
-        drifts still draws a large current to do so.
-        """
-        plant, peak = self.packing.plant, self._engine.states.peak
-        branches, level = plant.branches, plant.branch_level
-        period, count = self.grid.steps * self.grid.step, len(level)
-        least = np.maximum(
-            0.01 * (peak[:count] * level).max(initial=0) / level, LEAST_ADMITTANCE * level
-        )
-        scales = [
-            np.where(branches.l > 0, np.maximum(peak[:count], least), np.inf),
-            np.where(branches.s > 0, np.maximum(peak[count : 2 * count], level), np.inf),
-        ]
-        currents = np.abs(spectra.ports[:, 0]) / self._engine.ports.units
-        sizes = np.maximum(peak[2 * count :], self.packing.least_size)
-        start = state = 0
-        for bank, parameters in zip(plant.banks, self.packing.parameters, strict=True):
-            lanes, voltage = len(bank.count), np.maximum(parameters["$peak0"], 1e-6)
-            current = currents[start : start + bank.plus.size].reshape(-1, lanes).sum(axis=0)
-            energy = voltage * np.maximum(current, LEAST_ADMITTANCE * voltage / bank.count) * period
-            start += bank.plus.size
-            for declared in bank.netlist.states:
-                size = sizes[state : state + lanes]
-                stored = evaluate(declared.storage, parameters) * size**2
-                scales.append(size / np.maximum(1, stored / energy))
-                state += lanes
-        return np.concatenate(scales)
+        """For each state, the change per cycle that would matter as much as a 100 % error."""
+        period = self.grid.steps * self.grid.step
+        return self.packing.scales.scales(self._engine.states.peak, spectra.ports, period)

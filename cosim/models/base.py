@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -62,18 +63,22 @@ class CircuitModel(Model, ABC):
         """
 
     def structure(self) -> Hashable:
-        values = self.__dict__.values()
         return type(self), *[
-            True if type(v) is float and v else v if isinstance(v, Hashable) else repr(v)
-            for v in values
+            (True if v else v) if type(v) is float else v if v is None else _as_key(v)
+            for v in self.__dict__.values()
         ]
+
+
+def _as_key(value: Any) -> Hashable:
+    return value if isinstance(value, Hashable) else repr(value)
 
 
 def shared_netlist(models: Sequence[CircuitModel]) -> tuple[Netlist, dict[str, Reals]]:
     """The netlist of devices of one structure, and the parameters that tell them apart."""
     first = models[0]
     names = [name for name, value in first.__dict__.items() if type(value) is float and value]
-    parameters = {name: np.array([model.__dict__[name] for model in models]) for name in names}
+    given = [model.__dict__ for model in models]
+    parameters = {name: np.fromiter(map(itemgetter(name), given), float) for name in names}
     return first.model_copy(update={name: parameter(name) for name in names}).netlist(), parameters
 
 
@@ -185,8 +190,14 @@ class RatedModel(SpectralModel, ABC):
         return placed
 
     @property
+    def _private(self) -> Any:
+        """Pydantic's own way to these attributes takes a microsecond, and loads come in thousands."""
+        return self.__pydantic_private__
+
+    @property
     def port_count(self) -> int:
-        return self._site[0]
+        count: int = self._private["_site"][0]
+        return count
 
     @property
     def rated_voltage(self) -> float:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Literal, Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from cosim.signals.spectra import spectrum_table, turn
 _EXPONENTS = {"constant_power": 0.0, "constant_current": 1.0, "constant_impedance": 2.0}
 # The load model of CIGRE working group 36-05.
 _CIGRE_SERIES, _CIGRE_SLOPE, _CIGRE_OFFSET = 0.073, 6.7, 0.74
+_RECENT_SPECTRA = 8
 
 Shares = tuple[Number, Number, Number]
 
@@ -106,7 +108,8 @@ class Load(RatedModel):
         return placed
 
     def passives(self) -> list[Passive]:
-        return self._branches
+        branches: list[Passive] = self._private["_branches"]
+        return branches
 
     def _harmonic_branches(self) -> list[Passive]:
         form = self.impedance or ("none" if self.spectrum else "parallel")
@@ -143,14 +146,18 @@ class Load(RatedModel):
 
     @classmethod
     def bank(cls, models: Sequence[Self], orders: Indices) -> SpectralBank:
-        rows = np.array([model._row for model in models])[:, None]
+        numbers = chain.from_iterable(model._private["_row"] for model in models)
+        rows = np.fromiter(numbers, complex).reshape(len(models), 1, -1)
         # Most loads share a few spectra, and comparing with those is quicker than hashing.
         distinct: list[dict[int, Polar]] = []
         which = []
         for model in models:
-            recent = range(len(distinct) - 1, max(len(distinct) - 9, -1), -1)
-            which.append(next((k for k in recent if distinct[k] == model.spectrum), len(distinct)))
-            distinct += [model.spectrum] * (which[-1] == len(distinct))
+            recent = distinct[-_RECENT_SPECTRA:]
+            try:
+                which.append(len(distinct) - len(recent) + recent.index(model.spectrum))
+            except ValueError:
+                which.append(len(distinct))
+                distinct.append(model.spectrum)
         shapes = spectrum_table([{1: (100.0, 0.0), **spectrum} for spectrum in distinct], orders)
         shapes = shapes / np.abs(shapes[:, :1]) * turn(-np.angle(shapes[:, 0]), orders)
         return _Loads(

@@ -11,6 +11,7 @@ from cosim.circuits.plant import Branches
 from cosim.network.conductors import Conductors
 from cosim.numerics.arrays import Indices, Phasors, Reals
 from cosim.numerics.jit import inlined, kernel, pointer
+from cosim.numerics.runs import add_scaled
 from cosim.numerics.sparse import Matrix, Pattern, entry_index, substitute_back, substitute_forward
 from cosim.numerics.sparse_lanes import factorise_lanes, substitute_lanes
 from cosim.numerics.sparse_map import SparseMap
@@ -33,6 +34,11 @@ class BranchAdmittances(NamedTuple):
         if len(self.mutual):
             _add_mutual(self, np.ascontiguousarray(voltages), currents)
         return currents
+
+    def leading(self, count: int) -> "BranchAdmittances":
+        """The first branches, which must be coupled with no others."""
+        pairs = self.second < count
+        return BranchAdmittances(self.own[:count], *(part[pairs] for part in self[1:]))
 
     def followed_by(self, more: Phasors) -> "BranchAdmittances":
         return self._replace(own=np.concatenate([self.own, more]))
@@ -178,9 +184,7 @@ def _add_lane(
     if max(row, column) < matrix.parent.size:
         width = entries.shape[1]
         target = pointer(entries, entry_index(matrix, row, column) * width)
-        source = pointer(values, k * width)
-        for f in range(width):
-            target[f] += complex(weight * source[f].real, weight * source[f].imag)
+        add_scaled(target, weight, pointer(values, k * width), width)
 
 
 @kernel

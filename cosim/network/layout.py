@@ -7,6 +7,7 @@ impedance across a weighted sum of node voltages.
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
+from itertools import groupby
 
 import numpy as np
 
@@ -52,6 +53,8 @@ class Layout:
         self.buses = buses = supplied_buses(elements)
         self.terminals = [(name, c) for name, bus in buses.items() for c in bus.conductors]
         self.node = {terminal: k for k, terminal in enumerate(self.terminals)}
+        self.conductors = {name: bus.conductors for name, bus in buses.items()}
+        self.first_node = {name: self.node[name, own[0]] for name, own in self.conductors.items()}
         self.level = np.array([buses[bus].voltage for bus, _ in self.terminals])
         self.metered: list[tuple[str, str]] = []
 
@@ -78,11 +81,9 @@ class Layout:
         meter, branch, weight = zip(*table.meter_entries, strict=True)
         self.meter_entries = indices(meter), indices(branch), np.array(weight)
         self.meter_level = self.level[self._meter_nodes]
-        self.couplings, self.fixed, self.spans = (
-            table.couplings,
-            indices(table.fixed),
-            table.spans(),
-        )
+        self.fixed, self.spans = indices(table.fixed), table.spans()
+        by_size = groupby(sorted(table.couplings, key=len), len)
+        self.couplings = [indices(list(groups)) for _, groups in by_size]
         del self._table, self._elements
 
     def port_nodes(self, bus: str, port: str) -> tuple[int, int]:

@@ -5,27 +5,29 @@ from collections.abc import Sequence
 import numpy as np
 
 from cosim.circuits.plant import LEAST_RESISTANCE
-from cosim.models.base import Passive
 from cosim.network.admittance import Dispersion, NetworkBranches
 from cosim.network.layout import layout_of
 from cosim.network.topology import Elements
-from cosim.numerics.arrays import Indices, Phasors, indices
+from cosim.numerics.arrays import Indices, Phasors, Reals
 from cosim.numerics.sparse import EARTH
 from cosim.numerics.sparse_map import SparseMap
-from cosim.signals.spectra import spectrum_table, turn
+from cosim.signals.spectra import spectrum_table
+
+_NO_ENDS, _NO_PASSIVES = np.zeros((0, 2), np.int64), np.zeros((0, 3))
 
 
 class Network:
     """Nodes are numbered as `terminals` lists them. `meters` gives the elements' currents.
 
-    `passives` are the devices' branches, each with its bus and port. They come last.
+    The devices' passive branches come last. They have two `ends` each, and r, l and s in `passives`.
     """
 
     def __init__(
         self,
         elements: Elements,
         frequency: float,
-        passives: Sequence[tuple[str, str, Passive]] = (),
+        ends: Indices = _NO_ENDS,
+        passives: Reals = _NO_PASSIVES,
     ) -> None:
         self._layout = layout = layout_of(elements, frequency)
         self.frequency = frequency
@@ -36,21 +38,19 @@ class Network:
         self.first_passive = len(layout.impedances)
         self.port_nodes, self.connections = layout.port_nodes, layout.connections
 
-        places = [(bus, port) for bus, port, _ in passives]
-        found = {place: layout.port_nodes(*place) for place in dict.fromkeys(places)}
-        self.couplings = [*layout.couplings, *found.values()]
-        ends = indices([found[place] for place in places]).reshape(-1, 2)
-        is_node = ends != EARTH
-        start = np.concatenate([layout.start, layout.start[-1] + is_node.sum(axis=1).cumsum()])
-        nodes = np.concatenate([layout.nodes, ends[is_node]])
-        weights = np.concatenate([layout.weights, (is_node * [1.0, -1.0])[is_node]])
-        own = np.array([passive for _, _, passive in passives]).reshape(-1, 3)
-        r, l, s = np.concatenate([layout.impedances, own]).T.copy()
+        start, nodes, weights = layout.start, layout.nodes, layout.weights
+        if len(ends):
+            is_node = ends != EARTH
+            start = np.concatenate([start, start[-1] + is_node.sum(axis=1).cumsum()])
+            nodes = np.concatenate([nodes, ends[is_node]])
+            weights = np.concatenate([weights, (is_node * [1.0, -1.0])[is_node]])
+        signed = np.concatenate([layout.impedances, passives]).T.copy()
+        r = signed[0]
         r[np.abs(r) < LEAST_RESISTANCE] = LEAST_RESISTANCE
 
-        self.branches = NetworkBranches(start, nodes, weights, np.abs(r), np.abs(l), np.abs(s))
-        if layout.spans or len(layout.fixed) or min(r.min(), l.min(), s.min()) < 0:
-            signs = np.copysign(1.0, [r, l, s])
+        self.branches = NetworkBranches(start, nodes, weights, *np.abs(signed))
+        if layout.spans or len(layout.fixed) or signed.min() < 0:
+            signs = np.copysign(1.0, signed)
             self.branches.dispersion = Dispersion(frequency, signs, layout.spans, layout.fixed)
         level = np.maximum.reduceat(np.abs(weights) * self.level[nodes], start[:-1])
         self.branch_level = np.where(level > 0, level, self.level.min())
@@ -65,11 +65,14 @@ class Network:
         """For each source, its voltages as [phase, order]."""
         spectra = []
         for source in self.elements.sources:
-            shape = spectrum_table([source.shape], orders) * (source.voltage / 100)
-            lags = 2 * np.pi * np.arange(source.phase_count) / source.phase_count
-            shifts = {"natural": orders, "positive": orders**0, "zero": 1 * (orders == 1)}
-            start = turn(np.radians([source.angle]), orders)
-            spectra.append(shape * start * turn(-lags, shifts[source.sequence]))
+            spectrum = spectrum_table([source.shape], orders) * (source.voltage / 100)
+            if source.angle or source.phase_count > 1:
+                lags = np.arange(source.phase_count)[:, None] * (2 * np.pi / source.phase_count)
+                shifts = {"natural": orders, "positive": 1, "zero": orders == 1}[source.sequence]
+                spectrum = spectrum * np.exp(
+                    1j * (np.radians(source.angle) * orders - lags * shifts)
+                )
+            spectra.append(spectrum)
         return spectra
 
     def in_branches(self, phase_voltages: Sequence[Phasors]) -> Phasors:

@@ -4,13 +4,12 @@ Nodal matrices of passive branches need no pivoting, so one ordering serves ever
 every harmonic order. Node `size` is earth: it has a place in vectors but no equation.
 """
 
-from collections.abc import Iterable, Sequence
-from itertools import accumulate, chain
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.numerics.arrays import Indices, Numbers, indices
+from cosim.numerics.arrays import Indices, Numbers
 from cosim.numerics.jit import inlined, keep_scalar, lowest_bit, pointer
 from cosim.numerics.ordering import interleaved_order, minimum_degree
 
@@ -35,16 +34,18 @@ class Matrix(NamedTuple):
 class Pattern:
     """A minimum-degree ordering of nodes that are coupled in groups, with its fill.
 
-    With `interleave`, rows that do not wait for each other come together, which lets the processor
-    overlap them. That suits one vector solved again and again, but scatters a large table.
+    Each row of each table in `groups` is one. With `interleave`, rows that do not wait for each other
+    come together, which lets the processor overlap them. That suits one vector solved again and
+    again, but scatters a large table.
     """
 
-    def __init__(
-        self, size: int, groups: Iterable[Sequence[int]], interleave: bool = False
-    ) -> None:
-        groups = list(groups)
-        start = indices([0, *accumulate(map(len, groups))])
-        members = np.fromiter(chain.from_iterable(groups), np.int64, start[-1])
+    def __init__(self, size: int, groups: Sequence[Indices], interleave: bool = False) -> None:
+        ends, total = [np.zeros(1, np.int64)], 0
+        for table in groups:
+            ends.append(np.arange(total, total + table.size + 1, table.shape[1])[1:])
+            total += table.size
+        start = np.concatenate(ends)
+        members = np.concatenate([start[:0], *groups], axis=None)
         self.order, counts, later = minimum_degree(size, start, members)
         pivots = self.order.repeat(counts)
         if interleave:

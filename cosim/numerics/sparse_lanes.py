@@ -1,16 +1,10 @@
 """The sparse LU of `sparse.py` for many complex matrices of one pattern, each a lane of a vector."""
 
-from typing import Any
 
 from cosim.numerics.arrays import Indices, Phasors
-from cosim.numerics.jit import inlined, kernel, pointer
+from cosim.numerics.jit import kernel, pointer
+from cosim.numerics.runs import multiply, subtract_product
 from cosim.numerics.sparse import Matrix
-
-
-@inlined
-def _subtract_product(target: Any, a: Any, b: Any, lanes: int) -> None:
-    for k in range(lanes):
-        target[k] -= a[k] * b[k]
 
 
 @kernel
@@ -31,22 +25,20 @@ def factorise_lanes(matrix: Matrix, entries: Phasors, place_of: Indices) -> None
             for inner in range(start[other], start[other + 1]):
                 own = place_of[column[inner]]
                 if own >= start[row]:
-                    _subtract_product(
+                    subtract_product(
                         lower,
                         pointer(entries, lowers + own * lanes),
                         pointer(entries, uppers + inner * lanes),
                         lanes,
                     )
-                    _subtract_product(
+                    subtract_product(
                         upper,
                         pointer(entries, uppers + own * lanes),
                         pointer(entries, lowers + inner * lanes),
                         lanes,
                     )
-            inverse = pointer(entries, other * lanes)
-            for k in range(lanes):
-                lower[k] *= inverse[k]
-                pivot[k] -= lower[k] * upper[k]
+            multiply(lower, pointer(entries, other * lanes), lanes)
+            subtract_product(pivot, lower, upper, lanes)
         for k in range(lanes):
             scale = 1 / (pivot[k].real ** 2 + pivot[k].imag ** 2)
             pivot[k] = complex(pivot[k].real * scale, -pivot[k].imag * scale)
@@ -61,13 +53,12 @@ def substitute_lanes(matrix: Matrix, factors: Phasors, table: Phasors) -> None:
         own = pointer(table, order[row] * lanes)
         for place in range(start[row], start[row + 1]):
             other = pointer(table, node[place] * lanes)
-            _subtract_product(own, pointer(factors, (size + place) * lanes), other, lanes)
+            subtract_product(own, pointer(factors, (size + place) * lanes), other, lanes)
     for row in range(size - 1, -1, -1):
         own, inverse = pointer(table, order[row] * lanes), pointer(factors, row * lanes)
-        for k in range(lanes):
-            own[k] *= inverse[k]
+        multiply(own, inverse, lanes)
         for place in range(start[row], start[row + 1]):
             other = pointer(table, node[place] * lanes)
-            _subtract_product(other, pointer(factors, (size + count + place) * lanes), own, lanes)
+            subtract_product(other, pointer(factors, (size + count + place) * lanes), own, lanes)
     for k in range(lanes):
         table[size, k] = 0

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim.numerics.arrays import Indices, Phasors, Reals, as_phasors, as_reals
+from cosim.numerics.arrays import Indices, Phasors, Reals, as_reals
 from cosim.numerics.jit import kernel, pointer
+from cosim.numerics.runs import add_scaled
 
 
 @dataclass(frozen=True)
@@ -18,12 +19,22 @@ class SparseMap:
     shape: tuple[int, int]
 
     def __matmul__(self, table: Phasors) -> Phasors:
-        given = as_reals(table)
-        if len(given) != self.shape[1]:
-            raise ValueError(f"expected {self.shape[1]} rows, not {len(given)}")
-        product = np.zeros((self.shape[0], given.shape[1]))
-        _accumulate(self.rows, self.columns, self.weights, given, product)
-        return as_phasors(product)
+        product = np.zeros((self.shape[0], table.shape[1]), complex)
+        self.add_product(table, product)
+        return product
+
+    def add_product(self, table: Phasors, total: Phasors) -> None:
+        if (len(total), len(table)) != self.shape or total.shape[1] != table.shape[1]:
+            raise ValueError(f"{self.shape} cannot take {table.shape} to {total.shape}")
+        if len(self.rows):
+            _accumulate(self.rows, self.columns, self.weights, as_reals(table), total.view(float))
+
+    def leading(self, rows: int) -> "SparseMap":
+        """The first rows, where the entries come in the order of their rows."""
+        end = self.rows.searchsorted(rows)
+        return SparseMap(
+            self.rows[:end], self.columns[:end], self.weights[:end], (rows, self.shape[1])
+        )
 
     def transposed(self) -> "SparseMap":
         return SparseMap(self.columns, self.rows, self.weights, (self.shape[1], self.shape[0]))
@@ -53,7 +64,7 @@ def _accumulate(
 ) -> None:
     width = given.shape[1]
     for entry in range(rows.size):
-        target = pointer(total, rows[entry] % total.shape[0] * width)
-        source = pointer(given, columns[entry] % given.shape[0] * width)
-        for k in range(width):
-            target[k] += weights[entry] * source[k]
+        row, column = rows[entry], columns[entry]
+        target = pointer(total, (row if row >= 0 else len(total) - 1) * width)
+        source = pointer(given, (column if column >= 0 else len(given) - 1) * width)
+        add_scaled(target, weights[entry], source, width)

@@ -58,7 +58,7 @@ class Compensation:
             0 * ones,
         )
         banks = _reconnected(system.circuits, nodes[which])
-        pattern = Pattern(count, (column.tolist() for bank in banks for column in bank.plus.T))
+        pattern = Pattern(count, [bank.plus.T for bank in banks])
         self.inner_ports = across(nodes, np.full(len(plus), EARTH), count)
         self.plant = replace(
             self.plant,

@@ -58,15 +58,15 @@ class FrequencyDomain:
         network = system.network
         self.incidence = incidence(network.branches, system.node_count)
         self._branches = branch_admittances(network.branches, system.frequency * orders)
-        self.branch_admittances = self._branches.own
         self.admittance = Admittance(system.pattern, self.incidence, self._branches)
         self.source_voltages = network.source_voltages(orders)
-        driving = np.zeros_like(self.branch_admittances)
-        driving[network.driven] = self.source_voltages
-        self._short_circuit = self._branches.currents(driving)
-        self._open_circuit = self.admittance.solve(
-            -(self.incidence.transposed() @ self._short_circuit)
+        # The driven branches come first. Mostly they have the fundamental alone.
+        self._short_circuit = self._branches.leading(len(network.driven)).currents(
+            self.source_voltages
         )
+        driving = len(orders) if self.source_voltages[:, 1:].any() else 1
+        self._open_circuit = np.zeros((system.node_count + 1, len(orders)), complex)
+        self._open_circuit[:, :driving] = self.admittance.solve(self._supplied(driving))
 
         self.groups = groups = [
             PlacedBank(type(g.models[0]).bank(g.models, orders), g.names, g.plus, g.minus, g.count)
@@ -97,6 +97,11 @@ class FrequencyDomain:
         # Whether no current depends on a harmonic voltage, as with loads and current sources.
         self.follows_fundamental = all(bank.fundamental_part() for bank in self.banks)
         self.is_small = 2 * len(self.plus) * len(orders) <= DENSE_LIMIT
+
+    def _supplied(self, orders: int) -> Phasors:
+        """The currents that the sources inject at their first orders."""
+        driven = self.incidence.leading(len(self._short_circuit))
+        return driven.transposed() @ -self._short_circuit[:, :orders]
 
     def _fundamental_part(self) -> "FrequencyDomain":
         part = copy.copy(self)
@@ -175,13 +180,15 @@ class FrequencyDomain:
 
     def solution(self, circuits: Phasors, spectral: Phasors) -> Solution:
         """The network's response to given device currents."""
-        drawn = self.ports.transposed() @ (self.port_sum @ spectral)
-        if len(circuits):
-            drawn += self.system.circuit_ports.transposed() @ circuits
-        nodes = (
-            self._open_circuit - self.admittance.solve(drawn) if drawn.any() else self._open_circuit
-        )
-        branches = self.branch_currents(nodes) + self._short_circuit
+        nodes = self._open_circuit
+        if spectral.any() or circuits.any():
+            injected = self.ports.transposed() @ (self.port_sum @ -spectral)
+            if len(circuits):
+                self.system.circuit_ports.transposed().add_product(-circuits, injected)
+            nodes = self.admittance.solve(injected)
+            nodes += self._open_circuit
+        branches = self.branch_currents(nodes)
+        branches[: len(self._short_circuit)] += self._short_circuit
         return Solution(self.orders, nodes, branches, circuits, spectral)
 
     def unloaded(self) -> Solution:
@@ -213,7 +220,7 @@ class FrequencyDomain:
         faded = self._branches._replace(
             own=self._branches.own * np.where(is_shunt, 1e-6, 1)[:, None]
         )
-        supplied = -(self.incidence.transposed() @ self._short_circuit)
+        supplied = self._supplied(len(self.orders))
         flat = self.ports @ Admittance(self.system.pattern, self.incidence, faded).solve(supplied)
         lacking = flat - self.ports @ start.nodes
         raised = self.pinned(self._branches).solve(self.ports.transposed() @ (STIFF * lacking))

@@ -32,9 +32,9 @@ class SmallSignal:
         self._domain = FrequencyDomain(system, self.orders, norton_equivalents(system, about))
         self._nodes = about.nodes
         # A generator that holds its voltage has no finite gain. It belongs to the load flow.
-        holders = {d.name for d in system.contents.devices if getattr(d.model, "v_pu", None)}
         self._in_loop = [
-            np.array([name not in holders for name in group.names]) for group in self._domain.groups
+            np.array([name not in system.holders for name in group.names])
+            for group in self._domain.groups
         ]
         self._entries = self._same_order_entries()
 

@@ -1,9 +1,9 @@
 """A case prepared for solving: its nodes numbered, and its devices gathered into banks."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,16 +11,17 @@ import numpy as np
 from cosim.case.contents import Contents
 from cosim.case.device import Device
 from cosim.circuits.plant import CircuitBank, port_nodes
-from cosim.circuits.simulation import LEAST_ADMITTANCE
-from cosim.models.base import CircuitModel, Passive, SpectralModel, shared_netlist
+from cosim.circuits.state_scales import LEAST_ADMITTANCE
+from cosim.models.base import CircuitModel, SpectralModel, shared_netlist
 from cosim.models.generator import Generator
 from cosim.models.port_generator import PortGenerator
+from cosim.network.layout import layout_of
 from cosim.network.network import Network
-from cosim.network.ports import EARTH_NAME, PHASES, port_ends
 from cosim.numerics.arrays import Indices, Phasors, Reals, indices
 from cosim.numerics.sparse import Pattern
-from cosim.numerics.sparse_map import SparseMap, across
+from cosim.numerics.sparse_map import across
 from cosim.signals.spectra import rss
+from cosim.solvers.placement import Placement
 
 # Currents may have this many times the error of voltages.
 CURRENT_ALLOWANCE = 5.0
@@ -61,31 +62,37 @@ class System:
         self.contents = contents
         self.settings = contents.settings
         self.frequency = contents.frequency
-        passives = [
-            (device, port, passive if device.count == 1 else _shared(passive, device.count))
-            for device in contents.devices
-            if device.count and isinstance(device.model, SpectralModel)
-            for passive in device.model.passives()
-            for port in device.ports
-        ]
-        placed = [(device.bus, port, passive) for device, port, passive in passives]
-        self.network = network = Network(contents.elements, contents.frequency, placed)
+        devices, layout = contents.devices, layout_of(contents.elements, contents.frequency)
+        placement = Placement(devices, layout)
+        ports, passives = _passives(devices, placement)
+        self.network = network = Network(
+            contents.elements, contents.frequency, placement.ends[ports], passives
+        )
         self.node_count = len(network.terminals)
         self.reported = indices(contents.orders)
-        self.metered = list(network.metered)
+        self.metered = network.metered + placement.metered
+        levels = np.concatenate([network.meter_level, placement.meter_level])
+        self.current_floor = LEAST_ADMITTANCE * levels
+        self._passive_meters = (
+            placement.meters(ports, network.first_passive) if len(ports) else None
+        )
         self.circuits: list[CircuitBank] = []
         self.spectral: list[SpectralGroup] = []
-        self._couplings = set(network.couplings)
-        self._place_devices([(device.name, port) for device, port, _ in passives])
-        self.pattern = Pattern(self.node_count, self._couplings, bool(self.circuits))
+        couplings = layout.couplings + self._form_banks(placement)
+        self.pattern = Pattern(self.node_count, couplings, interleave=bool(self.circuits))
         self.circuit_ports = across(*port_nodes(self.circuits), self.node_count)
 
+        # Generators that hold their voltage, and so have no finite gain.
+        self.holders: set[str] = set()
         # Whether the network alone, with the devices' passive branches, is far from the solution.
-        self.needs_flat_start = any(
-            isinstance(model, Generator | PortGenerator)
-            and bool(model.passives() or getattr(model, "v_pu", None))
-            for model in (device.model for device in contents.devices)
-        )
+        self.needs_flat_start = False
+        for group in self.spectral:
+            if isinstance(group.models[0], Generator | PortGenerator):
+                pairs = zip(group.names, group.models, strict=True)
+                self.holders.update(name for name, model in pairs if getattr(model, "v_pu", None))
+                self.needs_flat_start |= bool(self.holders) or any(
+                    m.passives() for m in group.models
+                )
         emitted = {order for source in contents.elements.sources for order in source.harmonics}
         for group in self.spectral:
             emitted.update(*{tuple(model.orders) for model in group.models})
@@ -98,67 +105,51 @@ class System:
         devices = [replace(device, count=share * device.count) for device in self.contents.devices]
         return System(replace(self.contents, devices=devices))
 
-    def _place_devices(self, passives: list[tuple[str, str]]) -> None:
-        network = self.network
-        groups: dict[Hashable, list[Device]] = defaultdict(list)
-        # For each device, the row of its first current, and where its ports' currents go from there.
-        self._rows: dict[str, tuple[int, Mapping[str, list[tuple[int, float]]]]] = {}
-        levels: list[float] = []
-        for device in self.contents.devices:
-            name, (phases, rows) = device.name, _metered(device.ports)
-            self._rows[name] = len(levels), rows
-            for phase in phases:
-                self.metered.append((name, phase))
-                levels.append(network.buses[device.bus].voltage)
-            if device.count:
-                for member in device.members() if device.population else (device,):
-                    groups[member.model.structure()].append(member)
-        self.current_floor = LEAST_ADMITTANCE * np.concatenate([network.meter_level, levels])
+    def _form_banks(self, placement: Placement) -> list[Indices]:
+        """Returns the nodes that each device couples, bank by bank."""
+        devices = self.contents.devices
+        groups: dict[Hashable, tuple[list[int], list[Any]]] = defaultdict(lambda: ([], []))
+        for index, device in enumerate(devices):
+            for model in (device.population or (device.model,)) if device.count else ():
+                members, models = groups[model.structure()]
+                members.append(index)
+                models.append(model)
 
-        circuit_ports: list[tuple[str, str]] = []
-        spectral_ports: list[tuple[str, str]] = []
-        for devices in groups.values():
-            plus, minus = self._port_nodes(devices)
-            names = [device.name for device in devices]
-            count = np.array([device.count for device in devices])
-            models: list[Any] = [device.model for device in devices]
+        circuit_ports, spectral_ports, couplings = [], [], []
+        for members, models in groups.values():
+            first = placement.first_port[indices(members)]
+            ports = first[:, None] + np.arange(placement.port_counts[members[0]])
+            ends = placement.ends[ports]
+            couplings.append(ends.reshape(len(members), -1))
+            plus, minus = ends[..., 0].copy(), ends[..., 1].copy()
+            names = [devices[index].name for index in members]
+            count = np.array([devices[index].count for index in members])
             if isinstance(models[0], CircuitModel):
+                netlist, parameters = shared_netlist(models)
                 self.circuits.append(
-                    CircuitBank(names, *shared_netlist(models), plus.T, minus.T, count)
+                    CircuitBank(names, netlist, parameters, plus.T, minus.T, count)
                 )
-                circuit_ports += [
-                    (d.name, d.ports[k]) for k in range(len(plus[0])) for d in devices
-                ]
+                circuit_ports.append(ports.T)
             else:
                 self.spectral.append(SpectralGroup(names, models, plus, minus, count))
-                spectral_ports += [(d.name, port) for d in devices for port in d.ports]
-        self._circuit_meters = self._metering(circuit_ports, 0)
-        self._spectral_meters = self._metering(spectral_ports, 0)
-        self._passive_meters = self._metering(passives, network.first_passive)
-
-    def _metering(self, ports: list[tuple[str, str]], first: int) -> SparseMap:
-        rows, columns, signs = [], [], []
-        for column, (name, port) in enumerate(ports, first):
-            start, places = self._rows[name]
-            for offset, sign in places[port]:
-                rows.append(start + offset)
-                columns.append(column)
-                signs.append(sign)
-        shape = len(self.metered) - len(self.network.metered), first + len(ports)
-        return SparseMap(indices(rows), indices(columns), np.array(signs, float), shape)
-
-    def _port_nodes(self, devices: Sequence[Device]) -> tuple[Indices, Indices]:
-        nodes = self.network.port_nodes
-        ends = indices([[nodes(device.bus, port) for port in device.ports] for device in devices])
-        self._couplings.update(map(tuple, ends.reshape(len(devices), -1).tolist()))
-        return ends[..., 0].copy(), ends[..., 1].copy()
+                spectral_ports.append(ports)
+        self._circuit_meters, self._spectral_meters = (
+            placement.meters(np.concatenate(own, axis=None)) if own else None
+            for own in (circuit_ports, spectral_ports)
+        )
+        return couplings
 
     def read(self, solution: Solution) -> Readings:
-        devices = (
-            self._circuit_meters @ solution.circuits + self._spectral_meters @ solution.spectral
-        )
-        devices += self._passive_meters @ solution.branches
-        currents = np.concatenate([self.network.meters @ solution.branches, devices])
+        currents = np.zeros((len(self.metered), solution.nodes.shape[1]), complex)
+        elements = len(self.network.metered)
+        self.network.meters.add_product(solution.branches, currents[:elements])
+        for meters, table in (
+            (self._circuit_meters, solution.circuits),
+            (self._spectral_meters, solution.spectral),
+            (self._passive_meters, solution.branches),
+        ):
+            if meters:
+                meters.add_product(table, currents[elements:])
         if len(solution.orders) == len(self.reported):
             return Readings(solution.nodes[:-1], currents)
         columns = np.searchsorted(solution.orders, self.reported)
@@ -175,27 +166,17 @@ class System:
         return on_voltage_scale(*self.errors(readings, reference))
 
 
-def _shared(passive: Passive, count: float) -> Passive:
-    return Passive(*(part / count for part in passive))
-
-
-@cache
-def _metered(ports: tuple[str, ...]) -> tuple[list[str], dict[str, list[tuple[int, float]]]]:
-    """The conductors whose currents a device reports, and to which of them each port adds.
-
-    A port's current is reported where it enters, and where it leaves if that is by a phase.
-    """
-    signed = {}
-    for port in ports:
-        plus, minus = port_ends(port)
-        entering = [] if plus == EARTH_NAME else [(plus, 1.0)]
-        signed[port] = entering + (
-            [(minus, -1.0)] if minus and (minus in PHASES or not entering) else []
-        )
-    names = list(dict.fromkeys(name for ends in signed.values() for name, _ in ends))
-    return names, {
-        port: [(names.index(name), sign) for name, sign in ends] for port, ends in signed.items()
-    }
+def _passives(devices: Sequence[Device], placement: Placement) -> tuple[Indices, Reals]:
+    """For each passive branch of the devices, its port, and r, l and s of all units together."""
+    kinds = {kind for kind in {type(d.model) for d in devices} if issubclass(kind, SpectralModel)}
+    models: list[Any] = [d.model if d.count and type(d.model) in kinds else None for d in devices]
+    own = [() if model is None else model.passives() for model in models]
+    values = np.fromiter(chain.from_iterable(chain.from_iterable(own)), float).reshape(-1, 3)
+    if not len(values):
+        return np.zeros(0, np.int64), values
+    owners = np.arange(len(devices)).repeat(list(map(len, own)))
+    values /= np.array([device.count for device in devices])[owners, None]
+    return placement.ports_of(owners), values.repeat(placement.port_counts[owners], axis=0)
 
 
 def on_voltage_scale(voltage_error: float, current_error: float) -> float:

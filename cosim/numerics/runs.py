@@ -1,0 +1,39 @@
+"""Arithmetic on short runs of numbers, as vectors and then a scalar rest. Nothing beyond is read."""
+
+from typing import Any
+
+from cosim.numerics.jit import inlined, keep_scalar
+from cosim.numerics.vectors import WIDTH, load, store
+
+
+@inlined
+def add_scaled(target: Any, factor: float, source: Any, count: int) -> None:
+    whole = count & -WIDTH
+    for k in range(0, whole, WIDTH):
+        keep_scalar()
+        store(target, k, load(target, k) + factor * load(source, k), WIDTH)
+    for k in range(whole, count):
+        keep_scalar()
+        target[k] += factor * source[k]
+
+
+@inlined
+def subtract_product(target: Any, a: Any, b: Any, count: int) -> None:
+    whole = count & -WIDTH
+    for k in range(0, whole, WIDTH):
+        keep_scalar()
+        store(target, k, load(target, k) - load(a, k) * load(b, k), WIDTH)
+    for k in range(whole, count):
+        keep_scalar()
+        target[k] -= a[k] * b[k]
+
+
+@inlined
+def multiply(target: Any, by: Any, count: int) -> None:
+    whole = count & -WIDTH
+    for k in range(0, whole, WIDTH):
+        keep_scalar()
+        store(target, k, load(target, k) * load(by, k), WIDTH)
+    for k in range(whole, count):
+        keep_scalar()
+        target[k] *= by[k]
