@@ -187,7 +187,9 @@ def test_sparse_solution_equals_the_dense_one_on_meshed_networks(size, seed):
     minus = np.array([random.integers(-1, node) for node in plus])
     admittances = random.uniform(0.1, 1, (2 * size, 2)) + 1j * random.normal(size=(2 * size, 2))
     one_way = NodalEntries(plus, minus, 0.01 * admittances)
-    pattern = Pattern(size, [np.column_stack([plus, minus])], interleave=seed % 2)
+    pattern = Pattern(
+        size, [np.column_stack([plus, minus])], random.permutation(size) if seed % 2 else None
+    )
     injected = random.normal(size=(size + 1, 2)) + 0j
     branches = BranchAdmittances.uncoupled(admittances)
     found = Admittance(pattern, across(plus, minus, size), branches, one_way).solve(injected)

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from cosim.circuits import layout
+from cosim.circuits.cuts import cuts_of
 from cosim.circuits.packing import Packing
 from cosim.numerics.arrays import Numbers, indices
+from cosim.numerics.handover import new_mailbox
 from cosim.numerics.vectors import WIDTH, aligned, rounded_up
 from cosim.signals.grid import BLOCK, TOGETHER, Grid
 
@@ -53,6 +55,7 @@ def _banks(packing: Packing, grid: Grid, matrices: Numbers) -> layout.Banks:
         tables=np.empty(totals["tables"]),
         keys=np.empty(totals["keys"], np.int64),
         filled=np.zeros(totals["device"], np.int64),
+        is_off=np.zeros(len(packing.shape), np.int64),
         tableau=np.empty(totals["tableau"]),
         scratch=np.empty(totals["scratch"], matrices.dtype),
     )
@@ -128,12 +131,17 @@ def make_engine(packing: Packing, grid: Grid, dtype: Any, steps_recorded: int) -
     connections = packing.connections
     return layout.Engine(
         grid=grid,
-        matrix=packing.plant.pattern.matrix(dtype),
+        matrix=packing.plant.pattern.matrix(dtype, is_placed=True),
         companions=layout.Companions._make(
             (*connections.companions, conductance, carried, work[packing.bias])
         ),
         ports=layout.Ports._make(
-            (*connections.ports, work[packing.voltages], work[packing.currents])
+            (
+                *connections.ports,
+                work[packing.voltages],
+                work[packing.currents],
+                work[packing.run_totals],
+            )
         ),
         banks=_banks(packing, grid, matrices),
         waves=layout.Waves(
@@ -159,4 +167,6 @@ def make_engine(packing: Packing, grid: Grid, dtype: Any, steps_recorded: int) -
         spectra=spectra.reshape(transformed, width),
         clock=clock,
         status=np.zeros(layout.WAVE_ORDERS + 1, np.int64),
+        cuts=cuts_of(packing),
+        mailbox=new_mailbox(),
     )

@@ -3,19 +3,20 @@
 from typing import Any
 
 from cosim.circuits.layout import TILE, Engine
-from cosim.numerics.jit import called, keep_scalar, pointer
-from cosim.numerics.vectors import WIDTH, load, store
+from cosim.numerics.jit import inlined, keep_scalar, pointer
+from cosim.numerics.vectors import WIDTH, load, negatives, store
 
 FEWEST_VECTOR_LANES = 4
 
 
-@called
-def evaluate_rows(engine: Engine, bank: Any, first: int, last: int, has_voltage: bool) -> None:
-    """Without `has_voltage`, the ports count as shorted."""
+@inlined
+def evaluate_rows(engine: Engine, bank: Any, first: int, last: int, has_voltage: bool) -> bool:
+    """Returns whether any is negative. Without `has_voltage`, the ports count as shorted."""
     banks, lanes, stride, columns = engine.banks, bank.lanes, bank.stride, bank.columns
     inputs, outputs = pointer(banks.offsets, bank.inputs), pointer(banks.offsets, bank.outputs)
     work = pointer(engine.work, 0)
     shorted, end_shorted = bank.states, bank.states + (0 if has_voltage else bank.ports)
+    negative = 0
     for row in range(first, last):
         output = pointer(engine.work, outputs[row])
         entries = pointer(banks.matrices, bank.matrix + row * columns * stride)
@@ -30,6 +31,7 @@ def evaluate_rows(engine: Engine, bank: Any, first: int, last: int, has_voltage:
                     if not shorted <= column < end_shorted:
                         total += entries[column * stride + k] * work[inputs[column] + k]
                 output[k] = total
+                negative |= total.real < 0
             continue
         for k in range(0, lanes, TILE * WIDTH):
             own = constant + k
@@ -50,3 +52,6 @@ def evaluate_rows(engine: Engine, bank: Any, first: int, last: int, has_voltage:
             store(output, k + WIDTH, b, left - WIDTH)
             store(output, k + 2 * WIDTH, c, left - 2 * WIDTH)
             store(output, k + 3 * WIDTH, d, left - 3 * WIDTH)
+            negative |= negatives(a, left) | negatives(b, left - WIDTH)
+            negative |= negatives(c, left - 2 * WIDTH) | negatives(d, left - 3 * WIDTH)
+    return negative != 0

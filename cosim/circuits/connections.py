@@ -1,5 +1,6 @@
 """How branches, ports and drawn currents hang on the nodes, in the forms that the kernel reads."""
 
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,29 +19,45 @@ class Connections(NamedTuple):
     drawn: tuple[Indices, Indices]
 
 
-def connect(plant: Plant, bias: int, series_waves: slice, waves: slice, size: int) -> Connections:
-    """`bias` and `waves` are places in `work`, and `size` is its length."""
-    nodes = plant.pattern.size + 1
+class Places(NamedTuple):
+    """In `work`."""
+
+    bias: int
+    run_totals: int
+    waves: slice
+    size: int
+
+
+def connect(plant: Plant, places: Places, first_series_wave: int) -> Connections:
+    bias, run_totals, waves, size = places
+    nodes, place = plant.pattern.size + 1, plant.pattern.places
     start, node, weight, r, l, s = plant.branches
-    node, branch = node % nodes, np.arange(len(r)).repeat(start[1:] - start[:-1])
-    plus, minus = (ends % nodes for ends in port_nodes(plant.banks))
-    ends = plant.drawn_plus % nodes, plant.drawn_minus % nodes
+    node, branch = place[node], np.arange(len(r)).repeat(start[1:] - start[:-1])
+    plus, minus = (place[ends] for ends in port_nodes(plant.banks))
+    ends = place[plant.drawn_plus], place[plant.drawn_minus]
     series = plant.series_wave
-    wave = np.zeros(len(plus), np.int64) if series is None else series + series_waves.start
+    wave = np.zeros(len(plus), np.int64) if series is None else series + first_series_wave
     starts = np.ones(len(plus) + 1, np.bool_)
     starts[1:-1] = (plus[1:] != plus[:-1]) | (minus[1:] != minus[:-1])
+    first_ports = list(accumulate((bank.plus.size for bank in plant.banks), initial=0))
+    starts[first_ports] = True
+    runs = starts.nonzero()[0]
 
     # The three matrices are cut at once, one below the other.
     first_node = rounded_up(len(r))
     first_port = first_node + rounded_up(nodes)
     port = np.arange(first_port, first_port + len(plus))
     drawn = np.arange(waves.stop - len(ends[0]), waves.stop)
-    rows = branch, first_node + node, first_node + ends[0], first_node + ends[1], port, port, port
-    columns = node, bias + branch, drawn, drawn, plus, minus, waves.start + wave
-    signs = np.array([-1.0, 1.0, 1.0, -1.0, 1.0]).repeat([len(part) for part in rows[2:]])
+    totals = np.arange(run_totals, run_totals + len(runs) - 1)
+    fed = np.concatenate([node, *ends, plus[runs[:-1]], minus[runs[:-1]]])
+    rows = branch, first_node + fed, port, port, port
+    columns = node, bias + branch, drawn, drawn, totals, totals, plus, minus, waves.start + wave
+    signs = np.array([-1.0, 1, -1, 1, 1, -1, 1]).repeat([len(part) for part in columns[2:]])
     every = np.concatenate(rows), np.concatenate(columns), np.concatenate([weight, -weight, signs])
-    # Earth and wave zero are always zero.
-    counts = (every[1] != nodes - 1) & (every[1] != waves.start)
+    # Earth and wave zero are always zero, and earth has no equation.
+    counts = (
+        (every[1] != nodes - 1) & (every[1] != waves.start) & (every[0] != first_node + nodes - 1)
+    )
     across = strips(
         every[0][counts], every[1][counts], every[2][counts], (first_port + len(plus), size)
     )
@@ -49,6 +66,14 @@ def connect(plant: Plant, bias: int, series_waves: slice, waves: slice, size: in
     )
     return Connections(
         (start, node, weight, r, l, loadable(s), plant.driven_branches, across, injecting),
-        (plus, minus, wave, starts.nonzero()[0], loadable(port_counts(plant.banks)), at_ports),
+        (
+            plus,
+            minus,
+            wave,
+            runs,
+            runs.searchsorted(first_ports),
+            loadable(port_counts(plant.banks)),
+            at_ports,
+        ),
         ends,
     )

@@ -35,6 +35,9 @@ MAP_SHAPE = _record("rows signals stage_rows states guards slot filled pause las
 STAGE_LENGTH, OVERRUN, NOW = range(3)
 # Entries of `Engine.status`.
 UNSETTLED, RESTARTED, SINGULAR, UNRESOLVED, CHATTER, TIES, SWITCHINGS, WAVE_ORDERS = range(8)
+# The rows of `Engine.cuts`. Each holds its number of pieces, and then their ends.
+BANKS, BRANCHES, NODES, PORTS, SOURCES, STATES, SIGNALS, ROWS = range(8)
+CUTS_ROW = 7
 # This many vectors of sums are formed side by side.
 TILE = 4
 
@@ -53,7 +56,9 @@ class Companions(NamedTuple):
     s: Reals
     driven: Indices  # the branches that have waves, which are wave 1 and those after it
     across: Strips  # branch voltages from `work`
-    injecting: Strips  # the nodes' injections from `work`: from `bias`, and the drawn waves
+    injecting: (
+        Strips  # the nodes' injections from `work`: from `bias`, drawn waves and ports' totals
+    )
     conductance: Numbers
     carried: Numbers
     bias: Numbers  # the branch's current at zero node voltages
@@ -63,11 +68,13 @@ class Ports(NamedTuple):
     plus: Indices
     minus: Indices
     wave: Indices  # in series between the nodes and the device
-    runs: Indices  # where each run of ports with the same nodes starts, and the last ends
+    runs: Indices  # where each run of ports with the same bank and nodes starts, and the last ends
+    first_run: Indices  # of each bank, and then their count
     units: Reals  # identical ones in parallel
     across: Strips  # their voltages from `work`
     voltage: Numbers
     current: Numbers  # of one unit
+    totals: Numbers  # what each run would draw at zero node voltages
 
 
 class Banks(NamedTuple):
@@ -84,6 +91,7 @@ class Banks(NamedTuple):
     tables: Reals  # [lane, slot, row, column]: matrices met so far, for the regular stage
     keys: Indices  # [lane, slot]: the topology of each table
     filled: Indices  # per device, how many tables were made
+    is_off: Indices  # per bank, whether the last check found a negative guard or a missed source
     tableau: Reals  # scratch
     scratch: Numbers
 
@@ -155,3 +163,5 @@ class Engine(NamedTuple):
     spectra: Numbers  # [signal, 2 * order]
     clock: Numbers
     status: Indices
+    cuts: Indices
+    mailbox: Indices

@@ -10,7 +10,7 @@ import numpy as np
 from cosim.circuits import layout
 from cosim.circuits.bank_rows import FEWEST_VECTOR_LANES
 from cosim.circuits.box_set import BoxSet, box_traits
-from cosim.circuits.connections import Connections, connect
+from cosim.circuits.connections import Connections, Places, connect
 from cosim.circuits.expressions import Value, evaluate
 from cosim.circuits.plant import CircuitBank, Plant
 from cosim.circuits.program import Assembler
@@ -65,6 +65,7 @@ class Packing:
         self.bias = region(branch_count)
         self.waves = region(int(self.series_waves.stop) + len(plant.drawn_plus))
         self.voltages = region(port_count)
+        self.run_totals = region(port_count)
         self.sources = region(total(net.sources for net in nets))
         self.demands = region(self.sources.stop - self.sources.start)
         self.latches = region(total(net.latches for net in nets))
@@ -98,7 +99,8 @@ class Packing:
 
     @cached_property
     def connections(self) -> Connections:
-        return connect(self.plant, self.bias.start, self.series_waves, self.waves, self.size)
+        places = Places(self.bias.start, self.run_totals.start, self.waves, self.size)
+        return connect(self.plant, places, self.series_waves.start)
 
     @cached_property
     def listings(self) -> tuple[Any, ...]:

@@ -57,6 +57,13 @@ class Plant:
     locate_all: bool  # whether crowds of diodes have their instants located too
 
 
+def node_places(branches: Branches, count: int) -> Indices:
+    """Nodes ranked by the first branch that meets them, so that the kernel walks both alike."""
+    first = np.full(count + 1, len(branches.node))
+    np.minimum.at(first, branches.node, np.arange(len(branches.node)))
+    return first[:count].argsort().argsort()
+
+
 def port_nodes(banks: Sequence[CircuitBank]) -> tuple[Indices, Indices]:
     none = np.zeros(0, np.int64)
     plus = np.concatenate([none, *(bank.plus.ravel() for bank in banks)])

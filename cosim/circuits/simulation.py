@@ -1,6 +1,7 @@
 """Runs a plant in the time domain, cycle by cycle, and returns the spectra of each cycle."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,10 +17,12 @@ from cosim.circuits.stepping import run_steps
 from cosim.circuits.window_sources import WindowSources, idle_sources
 from cosim.errors import ModelError
 from cosim.numerics.arrays import Indices, Numbers, Phasors, Reals, as_phasors
+from cosim.numerics.handover import helper_thread
 from cosim.signals.grid import BLOCK, START_ANGLE, Grid, synthesis
 
 # The kernel returns to Python this often, which bounds memory and lets Ctrl-C through.
 _VALUES_PER_CALL = 2**18
+_FEWEST_HELPED_STEPS = 16
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,7 @@ class Simulation:
         self._engine = make_engine(
             packing, grid, complex if tangent else float, self.steps_per_call
         )
+        self._is_halved = bool(self._engine.cuts[0, 0] > 1)
         spectra = self._engine.waves.spectra[:, : 2 * len(grid.orders)]
         self.driven = spectra[packing.driven_waves]
         self.series = spectra[packing.series_waves]
@@ -134,9 +138,11 @@ class Simulation:
             boxes.start_cycle()
         engine.spectra[:] = 0
         for part in range(1, parts + 1):
-            while count := min(self.steps_per_call, first + (last - first) * part // parts - step):
-                self._run(step, count, orders or len(grid.orders))
-                step += count
+            end = first + (last - first) * part // parts
+            with self._help(end - step):
+                while count := min(self.steps_per_call, end - step):
+                    self._run(step, count, orders or len(grid.orders))
+                    step += count
             if between:
                 between(step)
         spectra = engine.spectra[: self.packing.recorded, : 2 * len(grid.orders)].copy()
@@ -148,8 +154,13 @@ class Simulation:
         """Take up to `steps_per_call` steps within a cycle. The samples last until the next call."""
         if self.packing.boxes:
             self.packing.boxes.refuse_transient()
-        self._run(first, count, 0)
+        with self._help(count):
+            self._run(first, count, 0)
         return self._engine.record[: 2 * count, : self.packing.recorded]
+
+    def _help(self, steps: int) -> AbstractContextManager[None]:
+        is_worth_it = self._is_halved and steps >= _FEWEST_HELPED_STEPS
+        return helper_thread(self._engine.mailbox) if is_worth_it else nullcontext()
 
     def _run(self, first: int, count: int, orders: int) -> None:
         engine, boxes = self._engine, self.packing.boxes
@@ -166,7 +177,7 @@ class Simulation:
     def split(self, signals: Reals) -> Spectra:
         packing, phasors = self.packing, as_phasors(signals)
         return Spectra(
-            phasors[packing.nodes],
+            phasors.take(packing.plant.pattern.places, axis=0),
             phasors[packing.currents] * self._engine.ports.units[:, None],
             phasors[packing.states.start :],
         )

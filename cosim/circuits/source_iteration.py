@@ -17,13 +17,13 @@ _WORST_GROWTH = 4.0
 
 
 @inlined
-def sources_miss(sources: Sources, corrections: int) -> bool:
+def sources_miss(sources: Sources, bank: Any, corrections: int) -> bool:
     tolerance = _ITERATION_TOLERANCE if corrections else _EXTRAPOLATION_TOLERANCE
-    missed = 0
-    for k in range(sources.peak.size):
-        demand = sources.demand[k].real
-        scale = max(abs(demand), sources.peak[k])
-        missed += abs(demand - sources.value[k].real) > tolerance * min(scale, 1e30) + 1e-9
+    demands, values = pointer(sources.demand, bank.source), pointer(sources.value, bank.source)
+    peaks, missed = pointer(sources.peak, bank.source), 0
+    for k in range(bank.source_count * bank.lanes):
+        scale = max(abs(demands[k].real), peaks[k])
+        missed += abs(demands[k].real - values[k].real) > tolerance * min(scale, 1e30) + 1e-9
     return missed > 0
 
 

@@ -47,7 +47,7 @@ def _step_one_input(engine: Engine, column: int, image: Any) -> None:
             else:
                 sources[k + 1 - waves.size] = given
         solve_stage(engine, 1.0, FROZEN)
-        carry_history(states)
+        carry_history(engine)
         for k in range(shape.signals):
             keep_scalar()
             image[stage * shape.stage_rows + k] = work[k]
@@ -159,8 +159,8 @@ def _controls_agree(engine: Engine, step: int, inputs: Any, image: Any) -> bool:
             sources.value[k] = inputs[waves + stage * (waves + sources.peak.size) + k]
         for bank in engine.banks.shape:
             execute(engine.banks.program, bank, engine.work, engine.clock[NOW])
-        if sources_miss(sources, 0):
-            return False
+            if sources_miss(sources, bank, 0):
+                return False
     for k in range(0, engine.guards.size, WIDTH):
         store(image, shape.guards + k, load(guards, k), WIDTH)
     return True
@@ -190,7 +190,7 @@ def _follow_map(engine: Engine, slot: int, first: int, count: int) -> int:
             if negatives(load(image, first_guard + k), WIDTH):
                 return taken
         if has_controls:
-            commit_sources(engine.sources, 1.0, True)
+            commit_sources(engine, 1.0, True)
     return count
 
 

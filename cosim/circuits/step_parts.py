@@ -4,10 +4,25 @@ from typing import Any
 
 import numpy as np
 
-from cosim.circuits.layout import NOW, WAVE_ORDERS, Engine, Sources, States
+from cosim.circuits.halves import in_halves
+from cosim.circuits.layout import (
+    NOW,
+    SIGNALS,
+    SOURCES,
+    STATES,
+    WAVE_ORDERS,
+    Engine,
+)
 from cosim.numerics.jit import inlined, keep_scalar, pointer
 from cosim.numerics.vectors import WIDTH, load, peaks, store
-from cosim.signals.grid import GAMMA, START_ANGLE, fill_basis, fill_sample_basis, sample_of
+from cosim.signals.grid import (
+    GAMMA,
+    START_ANGLE,
+    fill_basis,
+    fill_sample_basis,
+    sample_of,
+    transform,
+)
 
 
 @inlined
@@ -53,25 +68,58 @@ def drive_waves(engine: Engine, step: int, position: Any, stage: int) -> None:
         )
 
 
-@inlined
-def carry_history(states: States) -> None:
+@in_halves(STATES)
+def start_history(first: int, end: int, engine: Engine) -> None:
+    states = engine.states
+    copy_vectors(pointer(states.accepted, first), pointer(states.history, first), end - first)
+
+
+@in_halves(STATES)
+def carry_history(first: int, end: int, engine: Engine) -> None:
     """From the first stage's history, which is the step's start, to the second's."""
-    history, value = pointer(states.history, 0), pointer(states.value, 0)
-    for k in range(0, states.peak.size, WIDTH):
+    history, value = pointer(engine.states.history, 0), pointer(engine.states.value, 0)
+    for k in range(first, end, WIDTH):
         start = load(history, k)
         store(history, k, start + (1 - GAMMA) / GAMMA * (load(value, k) - start), WIDTH)
 
 
-@inlined
-def commit_sources(sources: Sources, length: Any, has_slope: bool) -> None:
-    start, slope, peak = (
-        pointer(sources.start, 0),
-        pointer(sources.slope, 0),
-        pointer(sources.peak, 0),
-    )
-    for k in range(0, sources.peak.size, WIDTH):
+@in_halves(STATES)
+def commit_states(first: int, end: int, engine: Engine) -> None:
+    accepted, peak = pointer(engine.states.accepted, 0), pointer(engine.states.peak, 0)
+    for k in range(first, end, WIDTH):
+        value = load(pointer(engine.states.value, 0), k)
+        store(accepted, k, value, WIDTH)
+        store(peak, k, peaks(load(peak, k), value), WIDTH)
+
+
+@in_halves(SOURCES)
+def extrapolate_sources(first: int, end: int, engine: Engine, elapsed: Any) -> None:
+    start, slope = pointer(engine.sources.start, 0), pointer(engine.sources.slope, 0)
+    for k in range(first, end, WIDTH):
+        store(pointer(engine.sources.value, 0), k, load(start, k) + elapsed * load(slope, k), WIDTH)
+
+
+@in_halves(SOURCES)
+def commit_sources(first: int, end: int, engine: Engine, length: Any, has_slope: bool) -> None:
+    sources = engine.sources
+    start, peak = pointer(sources.start, 0), pointer(sources.peak, 0)
+    for k in range(first, end, WIDTH):
         demand = load(pointer(sources.demand, 0), k)
         if has_slope:
-            store(slope, k, (demand - load(start, k)) * (1.0 / length), WIDTH)
+            store(pointer(sources.slope, 0), k, (demand - load(start, k)) * (1.0 / length), WIDTH)
         store(start, k, demand, WIDTH)
         store(peak, k, peaks(load(peak, k), demand), WIDTH)
+
+
+@in_halves(SIGNALS)
+def keep_signals(first: int, end: int, engine: Engine, kept: Any) -> None:
+    for k in range(first, end, WIDTH):
+        keep_scalar()
+        store(kept, k, load(pointer(engine.work, 0), k), WIDTH)
+
+
+@in_halves(SIGNALS)
+def transform_record(
+    first: int, end: int, engine: Engine, step: int, count: int, orders: int
+) -> None:
+    transform(engine.grid, step, count, engine.record, engine.spectra, (first, end), orders)

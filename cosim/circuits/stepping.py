@@ -29,15 +29,20 @@ from cosim.circuits.step_maps import coast
 from cosim.circuits.step_parts import (
     carry_history,
     commit_sources,
+    commit_states,
     copy_vectors,
     drive_waves,
+    extrapolate_sources,
     highest_wave_order,
+    keep_signals,
+    start_history,
+    transform_record,
 )
 from cosim.circuits.window_sources import WindowSources, follow_window
 from cosim.numerics.jit import called, inlined, keep_scalar, kernel, pointer
 from cosim.numerics.references import reference
-from cosim.numerics.vectors import WIDTH, load, peaks, store
-from cosim.signals.grid import BLOCK, GAMMA, transform
+from cosim.numerics.vectors import WIDTH, load, store
+from cosim.signals.grid import BLOCK, GAMMA
 
 BRIEF = 1e-3
 _ATTEMPTS_PER_GUARD = 40
@@ -48,21 +53,20 @@ def _attempt(
     engine: Engine, step: int, row: int, start: Any, end: Any, settling: bool, boxes: Boxes | None
 ) -> None:
     """Integrate from `start` to `end` without committing the outcome."""
-    states, sources, width = engine.states, engine.sources, engine.first_stage.size
+    width = engine.first_stage.size
     length = end - start
     regular = start == 0 and end == 1 and not settling
-    copy_vectors(pointer(states.accepted, 0), pointer(states.history, 0), states.peak.size)
+    start_history(engine)
     for stage in range(1 if settling else 0, 2):
         if stage == 1 and not settling:
             kept = (
                 pointer(engine.record, row * width) if regular else pointer(engine.first_stage, 0)
             )
-            copy_vectors(pointer(engine.work, 0), kept, width)
-            carry_history(states)
+            keep_signals(engine, kept)
+            carry_history(engine)
         elapsed = length if stage == 1 else GAMMA * length
         drive_waves(engine, step, start + elapsed, stage if regular else -1)
-        for k in range(sources.peak.size):
-            sources.value[k] = sources.start[k] + elapsed * sources.slope[k]
+        extrapolate_sources(engine, elapsed)
         ratio = length / GAMMA if settling else length
         if boxes is not None:
             open_stage(engine, boxes, start + elapsed, ratio, stage == 0 or settling)
@@ -82,7 +86,7 @@ def _record(engine: Engine, row: int, start: Any, end: Any, settling: bool) -> N
     early_row = pointer(engine.record, row * width)
     late_row = pointer(engine.record, (row + 1) * width)
     if start == 0 and end == 1 and not settling:
-        copy_vectors(work, late_row, width)
+        keep_signals(engine, late_row)
         return
     if start == engine.clock[OVERRUN]:
         for k in range(2 * width):
@@ -102,14 +106,10 @@ def _record(engine: Engine, row: int, start: Any, end: Any, settling: bool) -> N
 
 @inlined
 def _commit(engine: Engine, length: Any, settling: bool) -> None:
-    states, guards = engine.states, engine.guards
-    accepted, peak = pointer(states.accepted, 0), pointer(states.peak, 0)
-    for k in range(0, states.peak.size, WIDTH):
-        value = load(pointer(states.value, 0), k)
-        store(accepted, k, value, WIDTH)
-        store(peak, k, peaks(load(peak, k), value), WIDTH)
+    guards = engine.guards
+    commit_states(engine)
     copy_vectors(pointer(guards, 0), pointer(engine.guards_before, 0), guards.size)
-    commit_sources(engine.sources, length, not settling)
+    commit_sources(engine, length, not settling)
 
 
 @inlined
@@ -253,7 +253,7 @@ def _run_steps(
                 fading[wave] = 0.0
             step, is_fading = step + 1, False
         if step == end:
-            transform(grid, block_start, end - block_start, engine.record, engine.spectra, orders)
+            transform_record(engine, block_start, end - block_start, orders)
             block_start = end
 
 

@@ -214,5 +214,7 @@ def _assemble(
 
 @kernel
 def _substitute_one(matrix: Matrix, factors: Phasors, vector: Phasors) -> None:
-    substitute_forward(matrix, pointer(factors, 0), pointer(vector, 0), pointer(vector, 0))
-    substitute_back(matrix, pointer(factors, 0), pointer(vector, 0))
+    size, values = matrix.parent.size, pointer(vector, 0)
+    substitute_forward(matrix, 0, size, pointer(factors, 0), values, values)
+    substitute_back(matrix, 0, size, pointer(factors, 0), values)
+    values[size] = 0.0

@@ -38,6 +38,10 @@ class _HelperLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
         for own, shared in pairs:
             if not own.is_declaration:
                 own.linkage, shared.linkage = "available_externally", "linkonce_odr"
+                if b"alwaysinline" not in b" ".join(own.attributes) and own.name.startswith(
+                    "_ZN5cosim"
+                ):
+                    shared.add_function_attribute("noinline")
 
 
 class _HelperCompiler(compiler.Compiler):  # type: ignore[misc]
@@ -46,17 +50,23 @@ class _HelperCompiler(compiler.Compiler):  # type: ignore[misc]
         return super().compile_extra(function)
 
 
-_HELPER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _HelperCompiler}
+def _helper(function: Function, is_inlined: bool) -> Function:
+    options = {"no_cpython_wrapper": True, "forceinline": is_inlined, **_OPTIONS}
+    helper = njit(pipeline_class=_HelperCompiler, **options)(function)
+    # Numba would compile it anew for each constant that it is called with.
+    resolve = helper.get_call_template
+    helper.get_call_template = lambda given, named: resolve([*map(types.unliteral, given)], named)
+    return cast(Function, helper)
 
 
 def inlined(function: Function) -> Function:
     """Compile a hot helper into its callers."""
-    return cast(Function, njit(forceinline=True, **_HELPER_OPTIONS)(function))
+    return _helper(function, True)
 
 
 def called(function: Function) -> Function:
     """Compile a helper that kernels call."""
-    return cast(Function, njit(**_HELPER_OPTIONS)(function))
+    return _helper(function, False)
 
 
 def kernel(function: Function) -> Function:

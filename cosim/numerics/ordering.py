@@ -8,6 +8,8 @@ from cosim.numerics.arrays import Indices
 from cosim.numerics.jit import called, kernel
 
 _END = -1
+# Each half is a multiple of this many rows, whose stale bits share a word.
+_WORD = 64
 
 
 class _Lists(NamedTuple):
@@ -34,17 +36,34 @@ def minimum_degree(size: int, start: Indices, members: Indices) -> tuple[Indices
         capacity *= 4
 
 
-def interleaved_order(order: Indices, pivots: Indices, later: Indices) -> Indices:
-    """An order with the same fill, by height in the elimination tree. Each pivot precedes a later node."""
-    height = np.zeros(len(order), np.int64)
-    _fill_heights(pivots, later, height)
-    return order[height[order].argsort(kind="stable")]
+def interleaved_order(
+    order: Indices, pivots: Indices, later: Indices, places: Indices
+) -> tuple[Indices, tuple[int, int]]:
+    """An order with the same fill, and the ends of its two halves. Each pivot precedes a later node.
+
+    Neither half waits for the other. One has the lower places and one the higher, and the rows that
+    wait for both come last. Within each part, rows go by their height in the elimination tree, so that
+    neighbours seldom wait for each other and the processor can overlap them.
+    """
+    height, parts = np.zeros(len(order), np.int64), 1 + 2 * places // max(len(order), 1)
+    _climb(pivots, later, height, parts)
+    order = order[height[order].argsort(kind="stable")]
+    if len(order) < 2 * _WORD:
+        return order, (0, 0)
+    parts, ends = parts[order], [0]
+    for part in (1, 2):
+        rows = np.flatnonzero(parts == part)
+        whole = len(rows) - len(rows) % _WORD
+        parts[rows[whole:]] = 3
+        ends.append(ends[-1] + whole)
+    return order[parts.argsort(kind="stable")], (ends[1], ends[2])
 
 
 @kernel
-def _fill_heights(pivots: Indices, later: Indices, height: Indices) -> None:
+def _climb(pivots: Indices, later: Indices, height: Indices, parts: Indices) -> None:
     for k in range(pivots.size):
         height[later[k]] = max(height[later[k]], height[pivots[k]] + 1)
+        parts[later[k]] |= parts[pivots[k]]
 
 
 @called

@@ -4,6 +4,7 @@ Passed by value, a tuple of seventy arrays is five hundred arguments, which are 
 and to hand over. A reference has the same attributes as its tuple.
 """
 
+import hashlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -19,7 +20,9 @@ Referred = TypeVar("Referred")
 class _Reference(types.Type):  # type: ignore[misc]
     def __init__(self, members: Any) -> None:
         self.members = members
-        super().__init__(f"{members.instance_class.__name__}&")
+        # The names of compiled functions include this one, and must differ where their code does.
+        digest = hashlib.sha256(str(members).encode()).hexdigest()[:8]
+        super().__init__(f"{members.instance_class.__name__}_{digest}")
 
     @property
     def key(self) -> Any:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cosim.numerics.arrays import Indices, Numbers
+from cosim.numerics.handover import set_bits
 from cosim.numerics.jit import inlined, keep_scalar, lowest_bit, pointer
 from cosim.numerics.ordering import interleaved_order, minimum_degree
 
@@ -34,12 +35,11 @@ class Matrix(NamedTuple):
 class Pattern:
     """A minimum-degree ordering of nodes that are coupled in groups, with its fill.
 
-    Each row of each table in `groups` is one. With `interleave`, rows that do not wait for each other
-    come together, which lets the processor overlap them. That suits one vector solved again and
-    again, but scatters a large table.
+    Each row of each table in `groups` is one. A simulation gives `places`, where each node stands in
+    its vectors, and gets the order of `interleaved_order`. That would scatter a large table of spectra.
     """
 
-    def __init__(self, size: int, groups: Sequence[Indices], interleave: bool = False) -> None:
+    def __init__(self, size: int, groups: Sequence[Indices], places: Indices | None = None) -> None:
         ends, total = [np.zeros(1, np.int64)], 0
         for table in groups:
             ends.append(np.arange(total, total + table.size + 1, table.shape[1])[1:])
@@ -48,8 +48,10 @@ class Pattern:
         members = np.concatenate([start[:0], *groups], axis=None)
         self.order, counts, later = minimum_degree(size, start, members)
         pivots = self.order.repeat(counts)
-        if interleave:
-            self.order = interleaved_order(self.order, pivots, later)
+        self.places, self.halves = np.arange(size + 1), (0, 0)
+        if places is not None:
+            self.places[:size] = places
+            self.order, self.halves = interleaved_order(self.order, pivots, later, places)
         self.size = size
         # The last entry makes `position[EARTH]` the place of earth.
         self.position = np.arange(size + 1)
@@ -64,14 +66,19 @@ class Pattern:
     def entry_count(self) -> int:
         return self.size + 2 * len(self._column)
 
-    def matrix(self, dtype: Any) -> Matrix:
+    def matrix(self, dtype: Any, is_placed: bool = False) -> Matrix:
+        """For vectors in the nodes' own numbering, or else in that of `places`."""
+        order, position = self.order, self.position
+        if is_placed:
+            order, position = self.places[order], np.empty_like(position)
+            position[self.places] = self.position
         return Matrix(
             self._start,
             self._column,
             self._parent,
-            self.order,
-            self.position,
-            self.order[self._column],
+            order,
+            position,
+            order[self._column],
             np.zeros(self.entry_count, dtype),
             np.zeros(self.entry_count, dtype),
             np.zeros(self.size // 64 + 1, np.int64),
@@ -140,31 +147,35 @@ def _factorise_row(matrix: Matrix, row: int, given: Any, reduced: Any) -> None:
 
 
 @inlined
-def factorise(matrix: Matrix, given: Any, reduced: Any) -> None:
-    """A = L U, row by row. A changed row outdates only its ancestors in the elimination tree.
+def factorise(matrix: Matrix, first: int, end: int, given: Any, reduced: Any) -> None:
+    """A = L U, for some rows. A changed row outdates only its ancestors in the elimination tree.
 
     The diagonal of U is stored inverted. Those rows of `reduced`, which is L^-1 `given`, are renewed
     too. That is all of it, if `given` has changed in stale rows only.
     """
     stale, parent = pointer(matrix.stale, 0), pointer(matrix.parent, 0)
-    for word in range(matrix.stale.size):
+    for word in range(first // 64, (end + 63) // 64):
         while stale[word]:
             row = 64 * word + lowest_bit(stale[word])
             stale[word] &= stale[word] - 1
-            if row < matrix.parent.size:
+            if parent[row] < end:
                 mark_stale(matrix, parent[row])
-                _factorise_row(matrix, row, given, reduced)
+            elif parent[row] < matrix.parent.size:
+                set_bits(pointer(matrix.stale, parent[row] >> 6), 1 << (parent[row] & 63))
+            _factorise_row(matrix, row, given, reduced)
 
 
 @inlined
-def substitute_forward(matrix: Matrix, factors: Any, given: Any, reduced: Any) -> None:
-    """Solve L `reduced` = `given`, which may be one vector. Both are in the nodes' own numbering."""
-    size, place = matrix.parent.size, 0
+def substitute_forward(
+    matrix: Matrix, first: int, end: int, factors: Any, given: Any, reduced: Any
+) -> None:
+    """Solve L `reduced` = `given`, which may be one vector."""
+    size, place = matrix.parent.size, pointer(matrix.start, first)[0]
     start, order, node = pointer(matrix.start, 0), pointer(matrix.order, 0), pointer(matrix.node, 0)
-    for row in range(size):
-        own, end = order[row], start[row + 1]
+    for row in range(first, end):
+        own, stop = order[row], start[row + 1]
         total = given[own]
-        while place < end:
+        while place < stop:
             keep_scalar()
             total -= factors[size + place] * reduced[node[place]]
             place += 1
@@ -172,16 +183,15 @@ def substitute_forward(matrix: Matrix, factors: Any, given: Any, reduced: Any) -
 
 
 @inlined
-def substitute_back(matrix: Matrix, factors: Any, vector: Any) -> None:
+def substitute_back(matrix: Matrix, first: int, end: int, factors: Any, vector: Any) -> None:
     """Solve U x = `vector` in place."""
     size, count = matrix.parent.size, matrix.column.size
     start, order, node = pointer(matrix.start, 0), pointer(matrix.order, 0), pointer(matrix.node, 0)
-    place = count
-    for row in range(size - 1, -1, -1):
-        own, end = order[row], start[row]
+    place = start[end]
+    for row in range(end - 1, first - 1, -1):
+        own, stop = order[row], start[row]
         value = vector[own] = vector[own] * factors[row]
-        while place > end:
+        while place > stop:
             keep_scalar()
             place -= 1
             vector[node[place]] -= factors[size + count + place] * value
-    vector[size] = 0.0

@@ -140,13 +140,21 @@ def zeros(_typing: Any, pointer: Any) -> Any:
 
 
 @_operation
-def lane_sum(_typing: Any, vector: Any, count: Any) -> Any:
-    """Of the first `count` lanes."""
+def first_lanes(_typing: Any, vector: Any, count: Any) -> Any:
+    """With zeros in the others."""
 
+    def emit(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
+        below, parts = _lanes_below(builder, given[1]), _parts(context, builder, given[0], vector)
+        return cgutils.pack_array(builder, [builder.select(below, p, _PART(None)) for p in parts])
+
+    return vector(vector, types.intp), emit
+
+
+@_operation
+def lane_sum(_typing: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         sums = []
         for part in _parts(context, builder, given[0], vector):
-            part = builder.select(_lanes_below(builder, given[1]), part, _PART(None))
             for half in (4, 2, 1):
                 ends = (_shuffle(builder, part, part, range(k, k + half)) for k in (0, half))
                 part = builder.fadd(*ends)
@@ -154,7 +162,7 @@ def lane_sum(_typing: Any, vector: Any, count: Any) -> Any:
         number = context.get_value_type(signature.return_type)
         return cgutils.make_anonymous_struct(builder, sums, number) if sums[1:] else sums[0]
 
-    return (types.float64, types.complex128)[vector.parts - 1](vector, types.intp), emit
+    return (types.float64, types.complex128)[vector.parts - 1](vector), emit
 
 
 @_operation

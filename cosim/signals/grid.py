@@ -34,15 +34,16 @@ class Grid(NamedTuple):
     step: float  # seconds
     orders: Indices
     first_block: Reals  # [sample, 2 * order]: its basis
-    turns: Reals  # [block, 2, 2 * order]: what multiplies that, and that with its pairs swapped
+    weighted_block: Reals  # that times the weight of each sample in a mean over the cycle
+    turns: Reals  # [block, 2, 2 * order]: what multiplies those, and those with their pairs swapped
 
 
 def make_grid(frequency: float, steps: int, orders: Indices) -> Grid:
     width = rounded_up(2 * len(orders))
-    size = 2 * (BLOCK + steps // BLOCK + 1) * width
+    size = (4 * BLOCK + 2 * (steps // BLOCK + 1)) * width
     rows = aligned(np.zeros(size + WIDTH))[:size].reshape(-1, width)
-    turns = rows[2 * BLOCK :].reshape(-1, 2, width)
-    grid = Grid(steps, 1 / (frequency * steps), orders, rows[: 2 * BLOCK], turns)
+    tables = rows[: 2 * BLOCK], rows[2 * BLOCK : 4 * BLOCK], rows[4 * BLOCK :].reshape(-1, 2, width)
+    grid = Grid(steps, 1 / (frequency * steps), orders, *tables)
     _fill_tables(grid)
     return grid
 
@@ -114,7 +115,7 @@ def sample_of(spectrum: Any, basis: Any, count: int) -> Any:
     for k in range(WIDTH, 2 * count, WIDTH):
         keep_scalar()
         total += load(spectrum, k) * load(basis, k)
-    return lane_sum(total, WIDTH)
+    return lane_sum(total)
 
 
 @kernel
@@ -123,6 +124,14 @@ def _fill_tables(grid: Grid) -> None:
     for sample in range(2 * BLOCK):
         position = sample // 2 + (1.0 if sample % 2 else GAMMA)
         fill_basis(grid, position, grid.orders.size, pointer(grid.first_block, sample * width))
+        weight = (GAMMA if sample % 2 else 1 - GAMMA) / grid.steps
+        for k in range(sample * width, (sample + 1) * width, WIDTH):
+            store(
+                pointer(grid.weighted_block, 0),
+                k,
+                weight * load(pointer(grid.first_block, 0), k),
+                WIDTH,
+            )
     for block in range(len(grid.turns)):
         turn = pointer(grid.turns, 2 * block * width)
         _fill_harmonics(grid.orders, 2 * math.pi * BLOCK * block / grid.steps, 1.0, turn)
@@ -138,36 +147,56 @@ def _fill_samples(grid: Grid, first: int, table: Reals) -> None:
 
 
 @inlined
-def _add_turned(spectrum: Any, turn: Any, width: int, steps: int, early: Any, late: Any) -> None:
-    total = early * ((1 - GAMMA) / steps) + late * (GAMMA / steps)
-    total = total * load(turn, 0) + swapped(total) * load(turn, width)
-    store(spectrum, 0, load(spectrum, 0) + total, WIDTH)
+def _add_turned(spectrum: Any, total: Any, cosines: Any, sines: Any) -> None:
+    store(spectrum, 0, load(spectrum, 0) + total * cosines + swapped(total) * sines, WIDTH)
+
+
+@inlined
+def _add_four(grid: Grid, block: int, spectra: Numbers, signal: int, k: int, totals: Any) -> None:
+    width = grid.first_block.shape[1]
+    turn, place = pointer(grid.turns, 2 * block * width + k), signal * width + k
+    cosines, sines = load(turn, 0), load(turn, width)
+    _add_turned(pointer(spectra, place), totals[0], cosines, sines)
+    _add_turned(pointer(spectra, place + width), totals[1], cosines, sines)
+    _add_turned(pointer(spectra, place + 2 * width), totals[2], cosines, sines)
+    _add_turned(pointer(spectra, place + 3 * width), totals[3], cosines, sines)
 
 
 @called
 def transform(
-    grid: Grid, first: int, count: int, record: Numbers, spectra: Numbers, orders: int
+    grid: Grid,
+    first: int,
+    count: int,
+    record: Numbers,
+    spectra: Numbers,
+    signals: tuple[int, int],
+    orders: int,
 ) -> None:
-    """Add `count` steps of one block, as [sample, signal], to the first orders of `spectra`."""
-    width, stride, steps = grid.first_block.shape[1], record.shape[1], grid.steps
-    for signal in range(0, len(spectra), TOGETHER):
-        for k in range(0, 2 * orders, WIDTH):
-            basis = pointer(grid.first_block, 2 * (first % BLOCK) * width + k)
-            own = pointer(record, signal)
-            a = b = c = d = late_a = late_b = late_c = late_d = zeros(own)
-            for sample in range(0, 2 * count, 2):
-                early, late = load(basis, sample * width), load(basis, (sample + 1) * width)
-                own = pointer(record, sample * stride + signal)
-                a += early * own[0]
-                b += early * own[1]
-                c += early * own[2]
-                d += early * own[3]
-                late_a += late * own[stride]
-                late_b += late * own[stride + 1]
-                late_c += late * own[stride + 2]
-                late_d += late * own[stride + 3]
-            turn, place = pointer(grid.turns, first // BLOCK * 2 * width + k), signal * width + k
-            _add_turned(pointer(spectra, place), turn, width, steps, a, late_a)
-            _add_turned(pointer(spectra, place + width), turn, width, steps, b, late_b)
-            _add_turned(pointer(spectra, place + 2 * width), turn, width, steps, c, late_c)
-            _add_turned(pointer(spectra, place + 3 * width), turn, width, steps, d, late_d)
+    """Add `count` steps of one block, as [sample, signal], to the first orders of some spectra.
+
+    Eight sums side by side keep the processor busy: for each of four signals, those of two vectors
+    of orders, or where only one is left, those of the two stages.
+    """
+    width, stride, block = grid.first_block.shape[1], record.shape[1], first // BLOCK
+    for signal in range(signals[0], signals[1], TOGETHER):
+        for k in range(0, 2 * orders, 2 * WIDTH):
+            weights = pointer(grid.weighted_block, 2 * (first % BLOCK) * width + k)
+            a = b = c = d = e = f = g = h = zeros(pointer(record, 0))
+            if k + WIDTH < 2 * orders:
+                for sample in range(2 * count):
+                    keep_scalar()
+                    one, two = load(weights, sample * width), load(weights, sample * width + WIDTH)
+                    x = pointer(record, sample * stride + signal)
+                    a, b, c, d = a + one * x[0], b + one * x[1], c + one * x[2], d + one * x[3]
+                    e, f, g, h = e + two * x[0], f + two * x[1], g + two * x[2], h + two * x[3]
+                _add_four(grid, block, spectra, signal, k + WIDTH, (e, f, g, h))
+            else:
+                for sample in range(0, 2 * count, 2):
+                    keep_scalar()
+                    one, two = load(weights, sample * width), load(weights, (sample + 1) * width)
+                    x = pointer(record, sample * stride + signal)
+                    y = pointer(record, (sample + 1) * stride + signal)
+                    a, b, c, d = a + one * x[0], b + one * x[1], c + one * x[2], d + one * x[3]
+                    e, f, g, h = e + two * y[0], f + two * y[1], g + two * y[2], h + two * y[3]
+                a, b, c, d = a + e, b + f, c + g, d + h
+            _add_four(grid, block, spectra, signal, k, (a, b, c, d))

@@ -10,7 +10,8 @@ import numpy as np
 
 from cosim.case.contents import Contents
 from cosim.case.device import Device
-from cosim.circuits.plant import CircuitBank, port_nodes
+from cosim.circuits.black_box import BlackBoxNetlist
+from cosim.circuits.plant import CircuitBank, node_places, port_nodes
 from cosim.circuits.state_scales import LEAST_ADMITTANCE
 from cosim.models.base import CircuitModel, SpectralModel, shared_netlist
 from cosim.models.generator import Generator
@@ -25,6 +26,8 @@ from cosim.solvers.placement import Placement
 
 # Currents may have this many times the error of voltages.
 CURRENT_ALLOWANCE = 5.0
+# Larger banks are cut, so that each stays in the cache while it is worked on, and cores can share them.
+_MOST_LANES = 256
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,8 @@ class System:
         self.circuits: list[CircuitBank] = []
         self.spectral: list[SpectralGroup] = []
         couplings = layout.couplings + self._form_banks(placement)
-        self.pattern = Pattern(self.node_count, couplings, interleave=bool(self.circuits))
+        places = node_places(network.branches, self.node_count) if self.circuits else None
+        self.pattern = Pattern(self.node_count, couplings, places)
         self.circuit_ports = across(*port_nodes(self.circuits), self.node_count)
 
         # Generators that hold their voltage, and so have no finite gain.
@@ -126,10 +130,15 @@ class System:
             count = np.array([devices[index].count for index in members])
             if isinstance(models[0], CircuitModel):
                 netlist, parameters = shared_netlist(models)
-                self.circuits.append(
-                    CircuitBank(names, netlist, parameters, plus.T, minus.T, count)
-                )
-                circuit_ports.append(ports.T)
+                size = len(models) if isinstance(netlist, BlackBoxNetlist) else _MOST_LANES
+                for own in (slice(k, k + size) for k in range(0, len(models), size)):
+                    given = {name: values[own] for name, values in parameters.items()}
+                    self.circuits.append(
+                        CircuitBank(
+                            names[own], netlist, given, plus[own].T, minus[own].T, count[own]
+                        )
+                    )
+                    circuit_ports.append(ports[own].T)
             else:
                 self.spectral.append(SpectralGroup(names, models, plus, minus, count))
                 spectral_ports.append(ports)
