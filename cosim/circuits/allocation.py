@@ -67,20 +67,20 @@ def _step_maps(packing: Packing, is_real: bool) -> layout.StepMaps:
     stage_rows = recorded + rounded_up(len(packing.signals))
     guards = 2 * stage_rows + rounded_up(_length(packing.states))
     rows = rounded_up(guards + _length(packing.guards), _SPARE)
-    columns = 2 * (_length(packing.waves) - 1 + _length(packing.sources)) + len(live) + 1
+    drives = 2 * (_length(packing.waves) - 1 + _length(packing.sources))
+    columns = drives + len(live) + 1
     pays = is_real and packing.is_located and not packing.boxes and rows * columns <= _LARGEST_MAP
     slots = _MAP_SLOTS if pays else 0
     shape = rows, recorded, stage_rows, 2 * stage_rows, guards, 0, 0, 0, 0
     matrices = _unset(float, slots, columns, rows)
     return layout.StepMaps(
         np.array([shape], layout.MAP_SHAPE),
-        live,
+        np.concatenate([np.arange(rows, rows + drives), 2 * stage_rows + live]),
         indices(sorted(packing.signals) if pays else []),
         np.empty((slots, packing.totals["device"]), np.int64),
         np.empty(slots, np.int64),
         matrices,
-        _unset(float, (BLOCK + 1) * pays, rows),
-        np.empty((BLOCK * pays, columns)),
+        _unset(float, (BLOCK + 1) * pays, rows + rounded_up(drives)),
     )
 
 

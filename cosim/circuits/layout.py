@@ -134,13 +134,12 @@ class StepMaps(NamedTuple):
     """Whole steps as dense matrices. `step_maps.py` explains them."""
 
     shape: Numbers  # one MAP_SHAPE
-    live: Indices  # the states that bear on the next step
+    inputs: Indices  # for each column but the last, its place in an image
     signals: Indices  # the places in `work` of the outputs that control equations read
     keys: Indices  # [slot, device]: the topology of each map
     waited: Indices  # per slot, the steps taken without its map; negative once that is made
     matrices: Reals  # [slot, column, row]
-    images: Reals  # [step, row]: the outputs before and during a block of steps
-    inputs: Reals  # [step, column]
+    images: Reals  # [step, row]: the outputs of the step before, and then the waves and sources
 
 
 class Engine(NamedTuple):

@@ -95,7 +95,7 @@ class Packing:
         branches = self.plant.branches
         is_live = np.ones(self.states.stop - self.states.start, np.bool_)
         is_live[: 2 * len(branches.r)] = np.concatenate([branches.l, branches.s]) > 0
-        return np.flatnonzero(is_live)
+        return is_live.nonzero()[0]
 
     @cached_property
     def connections(self) -> Connections:

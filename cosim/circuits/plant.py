@@ -72,12 +72,16 @@ def port_nodes(banks: Sequence[CircuitBank]) -> tuple[Indices, Indices]:
 
 
 def port_counts(banks: Sequence[CircuitBank]) -> Reals:
-    return np.concatenate([np.zeros(0), *(np.tile(bank.count, len(bank.plus)) for bank in banks)])
+    return np.concatenate(
+        [np.zeros(0), *(bank.count for bank in banks for _ in range(len(bank.plus)))]
+    )
 
 
 def fewest_steps(banks: Sequence[CircuitBank], frequency: float) -> int:
     """The steps per cycle that the fastest switching pattern needs."""
     needs = (
-        evaluate(b.netlist.fewest_steps, {**b.parameters, "$frequency": frequency}) for b in banks
+        evaluate(bank.netlist.fewest_steps, {**bank.parameters, "$frequency": frequency})
+        for bank in banks
+        if bank.netlist.fewest_steps
     )
     return int(max(map(np.max, needs), default=0))

@@ -1,6 +1,7 @@
 """Periodic steady state by shooting: find the start from which one cycle returns to that start."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from cosim.circuits.simulation import Simulation, Snapshot, Spectra
 from cosim.numerics.anderson import Anderson
 from cosim.numerics.arrays import Reals
 from cosim.numerics.krylov import arnoldi
+from cosim.numerics.norms import largest, worse
 
 _DEPTH = 12
 # Waiting takes this many times the cycles of shooting, and ends after so many without progress.
@@ -23,7 +25,7 @@ class Cycle:
     scale: Reals  # of the states
     unrest: float = 0.0  # percent; stands for the drift of the states that black boxes hide
 
-    @property
+    @cached_property
     def drift(self) -> Reals:
         drift: Reals = (self.end.states - self.start.states) / self.scale
         return drift
@@ -32,10 +34,10 @@ class Cycle:
     def repeats_latches(self) -> bool:
         return bool(np.array_equal(self.start.latches, self.end.latches))
 
-    @property
+    @cached_property
     def defect(self) -> float:
         """How far from periodic the cycle is, in percent."""
-        return float(np.maximum(100 * np.abs(self.drift).max(initial=0), self.unrest))
+        return worse(100 * largest(self.drift), self.unrest)
 
 
 def run_from(simulation: Simulation, start: Snapshot) -> Cycle:

@@ -36,8 +36,8 @@ def _step_one_input(engine: Engine, column: int, image: Any) -> None:
     drives = waves.size - 1 + sources.size
     for k in range(states.peak.size):
         states.history[k] = 0.0
-    if 0 <= column - 2 * drives < maps.live.size:
-        states.history[maps.live[column - 2 * drives]] = _PROBE
+    if 2 * drives <= column < maps.inputs.size:
+        states.history[maps.inputs[column] - shape.states] = _PROBE
     for stage in range(2):
         for k in range(drives):
             keep_scalar()
@@ -101,26 +101,30 @@ def _find_slot(engine: Engine) -> int:
 def _tabulate_waves(engine: Engine, first: int, count: int) -> None:
     """Within one block. Turning each spectrum back spares turning every sample's basis on."""
     grid, waves, orders = engine.grid, engine.waves, engine.status[WAVE_ORDERS]
-    width, columns = waves.spectra.shape[1], engine.maps.inputs.shape[1]
+    width, rows, stride = (
+        waves.spectra.shape[1],
+        engine.maps.matrices.shape[2],
+        engine.maps.images.shape[1],
+    )
     turned, drives = pointer(waves.basis, 0), waves.value.size - 1 + engine.sources.peak.size
     for wave in range(1, waves.value.size):
         turn_back(grid, first, orders, pointer(waves.spectra, wave * width), turned)
         for step in range(count):
-            inputs = pointer(engine.maps.inputs, step * columns + wave - 1)
+            inputs = pointer(engine.maps.images, step * stride + rows + wave - 1)
             early = 2 * (first % BLOCK + step) * width
             inputs[0] = sample_of(turned, pointer(grid.first_block, early), orders)
             inputs[drives] = sample_of(turned, pointer(grid.first_block, early + width), orders)
 
 
 @inlined
-def _apply(matrix: Any, rows: int, columns: int, inputs: Any, image: Any) -> None:
+def _apply(matrix: Any, rows: int, columns: int, inputs: Any, last: Any, image: Any) -> None:
     for row in range(0, rows, TILE * WIDTH):
         own = (columns - 1) * rows + row
         a, b = load(matrix, own), load(matrix, own + WIDTH)
         c, d = load(matrix, own + 2 * WIDTH), load(matrix, own + 3 * WIDTH)
         for column in range(columns - 1):
             keep_scalar()
-            own, given = column * rows + row, inputs[column]
+            own, given = column * rows + row, last[inputs[column]]
             a += load(matrix, own) * given
             b += load(matrix, own + WIDTH) * given
             c += load(matrix, own + 2 * WIDTH) * given
@@ -171,19 +175,14 @@ def _follow_map(engine: Engine, slot: int, first: int, count: int) -> int:
     """Fill the images after the first, and return how many of them stand."""
     maps, has_controls = engine.maps, engine.banks.program.size > 0
     shape, (_, columns, rows) = maps.shape[0], maps.matrices.shape
-    matrix, live = pointer(maps.matrices, slot * columns * rows), pointer(maps.live, 0)
-    first_state, first_guard, live_count = shape.states, shape.guards, maps.live.size
+    matrix, places = pointer(maps.matrices, slot * columns * rows), pointer(maps.inputs, 0)
+    first_guard, stride = shape.guards, maps.images.shape[1]
     for taken in range(count):
-        inputs, image = (
-            pointer(maps.inputs, taken * columns),
-            pointer(maps.images, (taken + 1) * rows),
-        )
+        inputs = pointer(maps.images, taken * stride + rows)
+        image = pointer(maps.images, (taken + 1) * stride)
         if has_controls:
             _extrapolate_sources(engine, inputs)
-        for k in range(live_count):
-            keep_scalar()
-            inputs[columns - 1 - live_count + k] = image[first_state - rows + live[k]]
-        _apply(matrix, rows, columns, inputs, image)
+        _apply(matrix, rows, columns, places, pointer(maps.images, taken * stride), image)
         if has_controls and not _controls_agree(engine, first + taken, inputs, image):
             return taken
         for k in range(0, engine.guards.size, WIDTH):
@@ -199,25 +198,30 @@ def _accept(engine: Engine, count: int, row: int) -> None:
     """Record the first steps among the images, and go on from the last of them."""
     maps, states = engine.maps, engine.states
     shape, peak = maps.shape[0], pointer(states.peak, 0)
-    rows, width, stage_rows, first_state = shape.rows, shape.signals, shape.stage_rows, shape.states
-    images, samples = pointer(maps.images, rows), pointer(engine.record, row * width)
+    stride, width, stage_rows, first_state = (
+        maps.images.shape[1],
+        shape.signals,
+        shape.stage_rows,
+        shape.states,
+    )
+    images, samples = pointer(maps.images, stride), pointer(engine.record, row * width)
     for k in range(0, width, WIDTH):
         for step in range(count):
             keep_scalar()
-            store(samples, 2 * step * width + k, load(images, step * rows + k), WIDTH)
+            store(samples, 2 * step * width + k, load(images, step * stride + k), WIDTH)
             store(
                 samples,
                 (2 * step + 1) * width + k,
-                load(images, step * rows + stage_rows + k),
+                load(images, step * stride + stage_rows + k),
                 WIDTH,
             )
     for k in range(0, states.peak.size, WIDTH):
         most = load(peak, k)
         for step in range(count):
             keep_scalar()
-            most = peaks(most, load(images, step * rows + first_state + k))
+            most = peaks(most, load(images, step * stride + first_state + k))
         store(peak, k, most, WIDTH)
-    last, guards = count * rows, engine.guards_before
+    last, guards = count * stride, engine.guards_before
     copy_vectors(
         pointer(maps.images, last + first_state), pointer(states.accepted, 0), states.peak.size
     )

@@ -1,6 +1,7 @@
 """Voltage-controlled current sources, driven by the sliding spectra of their ports."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,7 @@ def no_models() -> PortModels:
     return PortModels(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0, 0)), np.zeros((0, 0)))
 
 
+@cache
 def idle_sources() -> WindowSources:
     none = np.zeros((0, 0))
     return WindowSources(Window(none, none), no_models(), np.zeros(0), none)

@@ -104,7 +104,7 @@ def branch_admittances(branches: Branches, frequencies: Reals) -> BranchAdmittan
 
 def incidence(branches: Branches, nodes: int) -> SparseMap:
     """Branch voltages from node voltages."""
-    rows = np.repeat(np.arange(len(branches.r)), np.diff(branches.start))
+    rows = np.arange(len(branches.r)).repeat(branches.start[1:] - branches.start[:-1])
     return SparseMap(rows, branches.node, branches.weight, (len(branches.r), nodes + 1))
 
 

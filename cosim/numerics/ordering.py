@@ -26,7 +26,8 @@ def minimum_degree(size: int, start: Indices, members: Indices) -> tuple[Indices
 
     `members[start[k]:start[k + 1]]` are coupled with each other. Negative ones are left out.
     """
-    capacity = 2 * (int((np.diff(start) ** 2).sum()) + size) + 16
+    sizes = start[1:] - start[:-1]
+    capacity = 2 * (int(sizes @ sizes) + size) + 16
     while True:
         heads, links = np.full(2 * size + 1, _END), np.empty((capacity, 2), np.int64)
         lists = _Lists(heads, links, np.zeros(1, np.int64), np.zeros(size, np.int64))

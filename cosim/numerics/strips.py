@@ -22,7 +22,9 @@ class Strips(NamedTuple):
 def strips(rows: Indices, columns: Indices, weights: Reals, shape: tuple[int, int]) -> Strips:
     """Entries may repeat."""
     keys = rows // WIDTH * shape[1] + columns
-    distinct = np.unique(keys)
+    ordered, is_new = np.sort(keys), np.ones(len(keys), np.bool_)
+    is_new[1:] = ordered[1:] != ordered[:-1]
+    distinct = ordered[is_new]
     places = distinct.searchsorted(keys) * WIDTH + rows % WIDTH
     start = distinct.searchsorted(np.arange(0, shape[0] // WIDTH + 2) * shape[1])
     table = aligned(np.zeros(WIDTH * (len(distinct) + 1)))

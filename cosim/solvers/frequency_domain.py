@@ -35,6 +35,8 @@ STIFF = 1e6
 
 def distinct_ports(plus: Indices, minus: Indices) -> tuple[Indices, Indices, Indices]:
     """The distinct pairs of nodes, and which of them each given pair is."""
+    if len(plus) < 2:
+        return plus, minus, np.zeros(len(plus), np.int64)
     span = int(max(plus.max(initial=0), minus.max(initial=0))) + 2
     _, first, which = np.unique(plus * span + minus, return_index=True, return_inverse=True)
     return plus[first], minus[first], which

@@ -10,10 +10,11 @@ import numpy as np
 
 from cosim.circuits.simulation import Simulation
 from cosim.numerics.arrays import Reals, as_reals
+from cosim.numerics.norms import largest, worst_error
 from cosim.signals.grid import make_grid
 from cosim.solvers.monitor import Monitor, Verdict
 from cosim.solvers.refinement import Outcome, refine
-from cosim.solvers.system import CURRENT_ALLOWANCE, Solution, System, worst_error
+from cosim.solvers.system import CURRENT_ALLOWANCE, Solution, System
 from cosim.solvers.tds import TimeDomain
 
 # Going straight to four times the steps is quicker than stopping at twice on the way.
@@ -66,11 +67,11 @@ class _HalfCycles(TimeDomain):
             )
             before, self.snapshot = self.snapshot.states, simulation.snapshot()
             drift = self._drift(before, self.snapshot.states) / simulation.state_scale(spectra)
-            residual = 100 * float(np.abs(drift).max(initial=0))
+            residual = 100 * largest(drift)
             if not domain.is_constant:
                 spectral = domain.device_currents(domain.ports @ spectra.nodes)
                 simulation.retune(as_reals(domain.port_sum @ spectral), first + steps // 2)
-                lag = worst_error(self.solution.spectral, spectral, np.array(1e-9))
+                lag = worst_error(self.solution.spectral, spectral, np.full(len(spectral), 1e-9))
                 residual = max(residual, lag / CURRENT_ALLOWANCE)
             verdict = self.monitor.observe(residual, drift, spectra.nodes, domain.orders, target)
         return self._conclude(simulation, self.solution, verdict)

@@ -1,12 +1,14 @@
 """The one judge of every iteration: has it converged, and if not, why and where."""
 
 import logging
+import math
 from collections import deque
 from enum import StrEnum
 
 import numpy as np
 
 from cosim.numerics.arrays import Indices, Numbers, Phasors, Reals
+from cosim.numerics.norms import fill_distances
 from cosim.solvers.system import System
 
 _log = logging.getLogger("cosim")
@@ -42,7 +44,7 @@ class Monitor:
         self._in_time = in_time
         self.patience = 60 if in_time else 25
         self._terminals = system.network.terminals
-        self._level = system.network.level[:, None]
+        self._level = system.network.level
         self._moved = np.zeros((1, 1)), system.orders
         self._rate = 0.5
         self.restart()
@@ -72,13 +74,13 @@ class Monitor:
         _log.debug(
             "%s: %s %d, residual %.2g %%", self.method, self.unit, len(self.residuals), residual
         )
-        swing = self._locate(nodes[:-1] / self._level, orders)
+        swing = self._locate(nodes, orders)
         recent = self.residuals[max(self._first, len(self.residuals) - 2) :]
         if len(recent) > 1 and 0 < min(recent) <= max(recent) < np.inf:
             self._rate = min(recent[1] / recent[0], _SLOWEST_RATE)
             if self._in_time:
                 self.loop_gain = recent[1] / recent[0]
-        if not np.isfinite(residual) or not swing < _BLOW_UP:
+        if not math.isfinite(residual) or not swing < _BLOW_UP:
             return Verdict.DIVERGING
         # Steps that shrink by a constant rate have this much left to go.
         if residual / (1 - self._rate) <= target:
@@ -91,16 +93,16 @@ class Monitor:
 
     def _locate(self, voltages: Phasors, orders: Indices) -> float:
         """Note where the voltages moved most, and return by how many percent."""
-        before, self._voltages = self._voltages, voltages
+        before, self._voltages = self._voltages, voltages.copy()
         if before is None or before.shape != voltages.shape:
-            moved = np.abs(voltages)
-            moved[:, 0] *= 0
-        else:
-            moved = np.abs(voltages - before)
-        if not np.isfinite(moved.sum()):
+            before = np.zeros(voltages.shape, complex)
+            before[:, 0] = voltages[:, 0]
+        moved = np.empty((len(self._level), voltages.shape[1]))
+        swing = fill_distances(self._voltages, before, self._level, moved)
+        if not math.isfinite(swing):
             return np.inf
         self._moved = moved, orders
-        return 100 * float(moved.max())
+        return 100 * swing
 
     def place_of(self, spectra: Numbers, orders: Indices) -> str:
         """Where node spectra are largest, in words."""

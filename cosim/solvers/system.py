@@ -19,9 +19,9 @@ from cosim.models.port_generator import PortGenerator
 from cosim.network.layout import layout_of
 from cosim.network.network import Network
 from cosim.numerics.arrays import Indices, Phasors, Reals, indices
+from cosim.numerics.norms import worse, worst_error
 from cosim.numerics.sparse import Pattern
 from cosim.numerics.sparse_map import across
-from cosim.signals.spectra import rss
 from cosim.solvers.placement import Placement
 
 # Currents may have this many times the error of voltages.
@@ -190,10 +190,4 @@ def _passives(devices: Sequence[Device], placement: Placement) -> tuple[Indices,
 
 def on_voltage_scale(voltage_error: float, current_error: float) -> float:
     """One figure to hold against the tolerance."""
-    return float(np.maximum(voltage_error, current_error / CURRENT_ALLOWANCE))
-
-
-def worst_error(spectra: Phasors, reference: Phasors, floor: Reals) -> float:
-    """An entry with next to no fundamental is measured against a tenth of its rms, or the floor."""
-    scale = np.maximum(np.maximum(np.abs(reference[:, 0]), 0.1 * rss(reference)), floor)
-    return 100 * float((rss(spectra - reference) / scale).max(initial=0))
+    return worse(voltage_error, current_error / CURRENT_ALLOWANCE)

@@ -12,6 +12,7 @@ from cosim.circuits.simulation import Simulation, Snapshot, initial_snapshot, pa
 from cosim.circuits.steady_state import Cycle
 from cosim.numerics.anderson import Anderson
 from cosim.numerics.arrays import Reals, as_reals
+from cosim.numerics.norms import worse
 from cosim.signals.grid import START_ANGLE, make_grid
 from cosim.signals.spectra import waveform
 from cosim.solvers.frequency_domain import FrequencyDomain
@@ -125,7 +126,7 @@ class TimeDomain:
                 self.solution.spectral,
             )
             solution, lag, mismatch = drive.conclude(solution, cycle.defect)
-            residuals.append(float(np.max([cycle.defect, mismatch])))
+            residuals.append(worse(cycle.defect, mismatch))
             # On one scale, the changes of an orbit that closes after several cycles add up to zero.
             scale = np.maximum(scale, cycle.scale)
             change = np.concatenate([(cycle.end.states - start.states) / scale, lag])

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cosim.circuits.simulation import Simulation
-from cosim.circuits.window_sources import no_models, window_sources
+from cosim.circuits.window_sources import idle_sources, no_models, window_sources
 from cosim.numerics.anderson import Anderson
 from cosim.numerics.arrays import Phasors, Reals, as_phasors, as_reals
 from cosim.signals.sliding import renew
@@ -43,20 +43,20 @@ class WindowDrive:
         self._start, self._idle_window = start, simulation.window
         self._dispersion: DispersionDrive | None = None
         simulation.drawn[:] = as_reals(domain.port_sum @ start.spectral)
-        voltages = domain.ports @ start.nodes
-        models = (
-            domain.port_models()
-            if domain.is_small and not domain.is_constant and not mixer
-            else None
-        )
+        self._in_kernel, self._sources = False, idle_sources()
+        if not domain.is_constant:
+            self._open_window(domain.ports @ start.nodes)
+
+    def _open_window(self, voltages: Phasors) -> None:
+        domain, simulation = self._domain, self._simulation
+        models = domain.port_models() if domain.is_small and not self._mixer else None
         self._in_kernel = models is not None
         if models is not None and not self._is_plain:
             models = models._replace(gain=Coupling(domain, voltages).gain)
         self._sources = window_sources(
             simulation.grid, as_reals(voltages), simulation.drawn, models or no_models()
         )
-        if not domain.is_constant:
-            simulation.window = self._sources
+        simulation.window = self._sources
 
     def _window(self) -> tuple[Phasors, Phasors]:
         voltages, currents = np.split(as_phasors(self._sources.window.spectra), 2)
