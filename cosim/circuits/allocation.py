@@ -56,7 +56,7 @@ def _banks(packing: Packing, grid: Grid, matrices: Numbers) -> layout.Banks:
         keys=np.empty(totals["keys"], np.int64),
         filled=np.zeros(totals["device"], np.int64),
         is_off=np.zeros(len(packing.shape), np.int64),
-        tableau=np.empty(totals["tableau"]),
+        tableau=_unset(float, totals["tableau"]),
         scratch=np.empty(totals["scratch"], matrices.dtype),
     )
 

@@ -2,11 +2,9 @@
 
 from typing import Any
 
-from cosim.circuits.layout import TILE, Engine
+from cosim.circuits.layout import FEWEST_VECTOR_LANES, TILE, Engine
 from cosim.numerics.jit import inlined, keep_scalar, pointer
 from cosim.numerics.vectors import WIDTH, load, negatives, store
-
-FEWEST_VECTOR_LANES = 4
 
 
 @inlined

@@ -40,6 +40,7 @@ BANKS, BRANCHES, NODES, PORTS, SOURCES, STATES, SIGNALS, ROWS = range(8)
 CUTS_ROW = 7
 # This many vectors of sums are formed side by side.
 TILE = 4
+FEWEST_VECTOR_LANES = 4
 
 
 class Companions(NamedTuple):

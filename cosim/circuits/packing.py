@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from cosim.circuits import layout
-from cosim.circuits.bank_rows import FEWEST_VECTOR_LANES
 from cosim.circuits.box_set import BoxSet, box_traits
 from cosim.circuits.connections import Connections, Places, connect
 from cosim.circuits.expressions import Value, evaluate
@@ -148,7 +147,7 @@ class Packing:
             return probes[kind, k] if kind == "probe" else first[kind] + k * lanes
 
         rows, columns = len(outputs), len(inputs) + 1
-        stride = lanes if lanes < FEWEST_VECTOR_LANES else rounded_up(lanes)
+        stride = lanes if lanes < layout.FEWEST_VECTOR_LANES else rounded_up(lanes)
         self.totals["matrix"] = rounded_up(self.totals["matrix"])
         slots = min(2**net.bit_count, 2 * net.bit_count + net.bit_count**2 // 4 + 1, _MOST_TABLES)
         fields = {
@@ -179,9 +178,9 @@ class Packing:
             "program": len(self._program),
             "latches": len(self._latches),
         }
-        tableau = (net.unknown_count + rows) * (net.unknown_count + columns)
+        tableau = (net.unknown_count + rows) * rounded_up(net.unknown_count + columns)
         self.totals["tableau"] = max(self.totals["tableau"], tableau, 2 * len(net.sources))
-        self.totals["scratch"] = max(self.totals["scratch"], 2 * columns**2)
+        self.totals["scratch"] = max(self.totals["scratch"], states * rounded_up(states + columns))
         self._offsets += [place(*key) for key in inputs + outputs] + net.diodes
         self._add_stamps(index, inputs, outputs)
         self._add_program(index, place, state)

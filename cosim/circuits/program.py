@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from cosim.circuits.expressions import OPERATIONS, Expression, Value, is_constant
+from cosim.circuits.layout import FEWEST_VECTOR_LANES
 from cosim.numerics.arrays import Numbers
-from cosim.numerics.jit import called, pointer
+from cosim.numerics.jit import called, inlined, keep_scalar, pointer
+from cosim.numerics.vectors import WIDTH, choose, load, store
 
 _CODES = {name: code for code, name in enumerate([*OPERATIONS, "copy", "time"])}
 ADD, SUBTRACT, MULTIPLY, DIVIDE, MINIMUM, MAXIMUM, SELECT = range(7)
@@ -59,7 +61,7 @@ class Assembler:
         self.instructions.append((_CODES[operation], result, *operands, 0, 0, 0)[:5])
 
 
-@called
+@inlined
 def _function(operation: int, x: Any, time: Any) -> Any:
     if operation == FLOOR:
         return np.floor(x.real)
@@ -86,37 +88,42 @@ def _function(operation: int, x: Any, time: Any) -> Any:
     return math.atan(real) + step / (1 + real * real)
 
 
+@inlined
+def _arithmetic(operation: int, a: Any, b: Any, c: Any) -> Any:
+    """On numbers or vectors."""
+    if operation == ADD:
+        return a + b
+    if operation == SUBTRACT:
+        return a - b
+    if operation == MULTIPLY:
+        return a * b
+    if operation == DIVIDE:
+        return a / b
+    if operation == MINIMUM:
+        return choose(b - a, a, b)
+    if operation == MAXIMUM:
+        return choose(a - b, a, b)
+    return choose(a, b, c)
+
+
 @called
 def execute(program: Numbers, bank: Any, work: Numbers, time: Any) -> None:
     """Decisions look at real parts only, so that imaginary parts pass through as derivatives."""
     lanes = bank.lanes
     for index in range(bank.program, bank.program_end):
         instruction = program[index]
-        operation = instruction.operation
-        result = pointer(work, instruction.result)
+        operation, result = instruction.operation, pointer(work, instruction.result)
         a, b = pointer(work, instruction.a), pointer(work, instruction.b)
-        if operation == ADD:
-            for k in range(lanes):
-                result[k] = a[k] + b[k]
-        elif operation == SUBTRACT:
-            for k in range(lanes):
-                result[k] = a[k] - b[k]
-        elif operation == MULTIPLY:
-            for k in range(lanes):
-                result[k] = a[k] * b[k]
-        elif operation == DIVIDE:
-            for k in range(lanes):
-                result[k] = a[k] / b[k]
-        elif operation == MINIMUM:
-            for k in range(lanes):
-                result[k] = a[k] if a[k].real < b[k].real else b[k]
-        elif operation == MAXIMUM:
-            for k in range(lanes):
-                result[k] = a[k] if a[k].real > b[k].real else b[k]
-        elif operation == SELECT:
-            c = pointer(work, instruction.c)
-            for k in range(lanes):
-                result[k] = b[k] if a[k].real > 0 else c[k]
-        else:
+        c = pointer(work, instruction.c)
+        if operation > SELECT:
             for k in range(lanes):
                 result[k] = _function(operation, a[k], time)
+        elif lanes < FEWEST_VECTOR_LANES:
+            for k in range(lanes):
+                keep_scalar()
+                result[k] = _arithmetic(operation, a[k], b[k], c[k])
+        else:
+            for k in range(0, lanes, WIDTH):
+                store(
+                    result, k, _arithmetic(operation, load(a, k), load(b, k), load(c, k)), lanes - k
+                )

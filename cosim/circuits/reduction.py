@@ -10,29 +10,40 @@ from cosim.circuits.layout import SINGULAR, Banks, Ports
 from cosim.numerics.arrays import Indices
 from cosim.numerics.jit import called, inlined, keep_scalar, pointer
 from cosim.numerics.sparse import Matrix, add_entry
+from cosim.numerics.vectors import WIDTH, load, rounded_up, store, zeros
+
+_rounded_up = inlined(rounded_up)
 
 
 @inlined
 def _eliminate(entries: Any, height: int, width: int, pivots: int) -> bool:
-    """Clear the first columns below the diagonal. Only the first rows may serve as pivots."""
+    """Clear the first columns below the diagonal. Only the first rows may serve as pivots.
+
+    `width` must be a whole number of vectors.
+    """
     for column in range(pivots):
         best = column
         for row in range(column + 1, pivots):
+            keep_scalar()
             if abs(entries[row * width + column].real) > abs(entries[best * width + column].real):
                 best = row
         if not abs(entries[best * width + column].real) > 0:
             return False
-        top = column * width
-        if best != column:
-            for k in range(column, width):
-                other = best * width + k
-                entries[top + k], entries[other] = entries[other], entries[top + k]
+        # Whole vectors also cover what has been cleared already, which is never read again.
+        top, first = column * width, column & -WIDTH
+        for k in range(first, width if best != column else 0, WIDTH):
+            keep_scalar()
+            upper, lower = load(entries, top + k), load(entries, best * width + k)
+            store(entries, top + k, lower, WIDTH)
+            store(entries, best * width + k, upper, WIDTH)
         inverse = 1.0 / entries[top + column]
-        for row in range(column + 1, height):
-            factor = entries[row * width + column] * inverse
-            if factor != 0:
-                for k in range(column + 1, width):
-                    entries[row * width + k] -= factor * entries[top + k]
+        for row in range((column + 1) * width, height * width, width):
+            if entries[row + column] != 0:
+                factor = entries[row + column] * inverse
+                for k in range(first, width, WIDTH):
+                    keep_scalar()
+                    own = load(entries, row + k) - factor * load(entries, top + k)
+                    store(entries, row + k, own, WIDTH)
     return True
 
 
@@ -49,7 +60,7 @@ def _note_used(banks: Banks, bank: Any, row: int, column: int) -> None:
 @inlined
 def _tabulate(banks: Banks, bank: Any, lane: int, table: Any) -> bool:
     """With equations A y + B z = 0 and outputs C y + D z, the table is D - C A^-1 B."""
-    height, width = bank.unknowns + bank.rows, bank.unknowns + bank.columns
+    height, width = bank.unknowns + bank.rows, _rounded_up(bank.unknowns + bank.columns, WIDTH)
     tableau = pointer(banks.tableau, 0)
     for k in range(height * width):
         tableau[k] = 0.0
@@ -92,22 +103,26 @@ def _rescale(banks: Banks, bank: Any, lane: int, table: Any, ratio: Any) -> None
     (ratio + (1 - ratio) X_history) H = history - (1 - ratio) X_rest rest, X being the state rows.
     """
     states, columns = bank.states, bank.columns
-    width = states + columns
+    width = _rounded_up(states + columns, WIDTH)
     system = pointer(banks.scratch, 0)
     for row in range(states):
+        store(system, (row + 1) * width - WIDTH, zeros(system), WIDTH)
         for column in range(states):
+            keep_scalar()
             diagonal = 1.0 if row == column else 0.0
             entry = table[row * columns + column]
             system[row * width + column] = ratio * diagonal + (1 - ratio) * entry
             system[row * width + states + column] = diagonal
         for column in range(states, columns):
+            keep_scalar()
             system[row * width + states + column] = (ratio - 1) * table[row * columns + column]
     _eliminate(system, states, width, states)
     for row in range(states - 1, -1, -1):
         inverse = 1.0 / system[row * width + row]
-        for column in range(states, width):
+        for column in range(states, states + columns):
             total = system[row * width + column]
             for k in range(row + 1, states):
+                keep_scalar()
                 total -= system[row * width + k] * system[k * width + column]
             system[row * width + column] = total * inverse
     matrix = pointer(banks.matrices, bank.matrix + lane)
@@ -115,6 +130,7 @@ def _rescale(banks: Banks, bank: Any, lane: int, table: Any, ratio: Any) -> None
         for column in range(columns):
             total = table[row * columns + column] + 0 * ratio if column >= states else 0 * ratio
             for k in range(states):
+                keep_scalar()
                 total += table[row * columns + k] * system[k * width + states + column]
             matrix[(row * columns + column) * bank.stride] = total
             if total != 0:

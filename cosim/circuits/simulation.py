@@ -175,10 +175,11 @@ class Simulation:
             )
 
     def split(self, signals: Reals) -> Spectra:
-        packing, phasors = self.packing, as_phasors(signals)
+        packing, signals = self.packing, np.ascontiguousarray(signals)
+        phasors = as_phasors(signals)
         return Spectra(
             phasors.take(packing.plant.pattern.places, axis=0),
-            phasors[packing.currents] * self._engine.ports.units[:, None],
+            as_phasors(signals[packing.currents] * self._engine.ports.units[:, None]),
             phasors[packing.states.start :],
         )
 

@@ -6,25 +6,37 @@ misses, Broyden's method corrects each device's sources together, so that stiff 
 
 from typing import Any
 
-from cosim.circuits.layout import Sources
+from cosim.circuits.layout import FEWEST_VECTOR_LANES, Sources
 from cosim.numerics.arrays import Numbers, Reals
-from cosim.numerics.jit import called, inlined, pointer
+from cosim.numerics.jit import called, inlined, keep_scalar, pointer
+from cosim.numerics.vectors import WIDTH, choose, load, negatives, peaks, zeros
 
 # Shares of the source's peak.
 _EXTRAPOLATION_TOLERANCE = 1e-3
 _ITERATION_TOLERANCE = 1e-4
 _WORST_GROWTH = 4.0
+_LEAST_MISS = 1e-9
+# Keeps an infinite demand from allowing any miss.
+_LARGEST = 1e30
 
 
 @inlined
 def sources_miss(sources: Sources, bank: Any, corrections: int) -> bool:
     tolerance = _ITERATION_TOLERANCE if corrections else _EXTRAPOLATION_TOLERANCE
     demands, values = pointer(sources.demand, bank.source), pointer(sources.value, bank.source)
-    peaks, missed = pointer(sources.peak, bank.source), 0
-    for k in range(bank.source_count * bank.lanes):
-        scale = max(abs(demands[k].real), peaks[k])
-        missed += abs(demands[k].real - values[k].real) > tolerance * min(scale, 1e30) + 1e-9
-    return missed > 0
+    most, count = pointer(sources.peak, bank.source), bank.source_count * bank.lanes
+    missed, none = 0, zeros(most)
+    if count < FEWEST_VECTOR_LANES:
+        for k in range(count):
+            keep_scalar()
+            scale = min(max(abs(demands[k].real), most[k]), _LARGEST)
+            missed |= abs(demands[k].real - values[k].real) > tolerance * scale + _LEAST_MISS
+        return missed != 0
+    for k in range(0, count, WIDTH):
+        scales = peaks(load(most, k), load(demands, k))
+        allowed = tolerance * choose(scales - _LARGEST, none + _LARGEST, scales) + _LEAST_MISS
+        missed |= negatives(allowed - peaks(none, load(demands, k) - load(values, k)), count - k)
+    return missed != 0
 
 
 @inlined

@@ -1,7 +1,7 @@
 """Vectors of eight numbers, real or complex, for kernels.
 
 The compiler's own vectorisation spends more on alias checks and remainders than a loop of a few
-hundred lanes gains. LLVM splits these vectors to suit any processor. They add, subtract and multiply
+hundred lanes gains. LLVM splits these vectors to suit any processor. They take part in arithmetic
 with each other and with numbers. A load may pass the end of its run, so arrays need spare room.
 """
 
@@ -191,6 +191,21 @@ def peaks(_typing: Any, so_far: Any, vector: Any) -> Any:
 
 
 @_operation
+def choose(_typing: Any, condition: Any, positive: Any, otherwise: Any) -> Any:
+    """`positive` where the real part of the condition is above zero. All three may be numbers."""
+
+    def emit(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
+        if not isinstance(condition, _Vector):
+            real = builder.extract_value(given[0], 0) if _Vector(condition).parts > 1 else given[0]
+            return builder.select(builder.fcmp_ordered(">", real, real.type(0)), *given[1:])
+        above = builder.fcmp_ordered(">", builder.extract_value(given[0], 0), _PART(None))
+        pairs = zip(*(_parts(context, builder, own, positive) for own in given[1:]), strict=True)
+        return cgutils.pack_array(builder, [builder.select(above, *pair) for pair in pairs])
+
+    return positive(condition, positive, otherwise), emit
+
+
+@_operation
 def swapped(_typing: Any, vector: Any) -> Any:
     """With each even lane and the next exchanged."""
 
@@ -217,6 +232,13 @@ def _multiply(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
     return [builder.fsub(terms[0], terms[3]), builder.fadd(terms[1], terms[2])]
 
 
+def _divide(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
+    if len(b) > 1:
+        conjugate = [b[0], builder.fneg(b[1])]
+        a, b = _multiply(builder, a, conjugate), _multiply(builder, b, conjugate)
+    return [builder.fdiv(part, b[0]) for part in a]
+
+
 def _define(symbol: Any, rule: Callable[..., list[Any]]) -> None:
     def result(a: Any, b: Any) -> _Vector | None:
         return _Vector(a, b) if isinstance(a, _Vector) or isinstance(b, _Vector) else None
@@ -236,3 +258,4 @@ _define(operator.add, _add)
 _define(operator.iadd, _add)
 _define(operator.sub, _subtract)
 _define(operator.mul, _multiply)
+_define(operator.truediv, _divide)

@@ -61,7 +61,8 @@ class _HalfCycles(TimeDomain):
             is_whole = verdict is not None or residual < _NEAR * target
             first, self._half = self._half * steps // 2, 1 - self._half
             signals = simulation.run_span(first, first + steps // 2, orders=None if is_whole else 1)
-            spectra = simulation.split(doubling * signals)
+            signals *= doubling
+            spectra = simulation.split(signals)
             self.solution = Solution(
                 domain.orders, spectra.nodes, spectra.branches, spectra.ports, spectral
             )
