@@ -205,6 +205,10 @@ def test_the_kernel_cache_is_keyed_on_the_files_of_its_helpers():
     wanted = {
         "circuits.stage",
         "circuits.reduction",
+        "circuits.nodal",
+        "circuits.halves",
+        "numerics.vectors",
+        "numerics.handover",
         "circuits.layout",
         "numerics.sparse",
         "signals.grid",

@@ -120,6 +120,18 @@ def test_an_event_leads_from_one_steady_state_to_the_next(
     assert "one-cycle window" in transient.warnings[0]
 
 
+def test_nothing_is_left_of_a_fixed_current_once_it_is_disconnected(tmp_path):
+    fixed = {"model": "current_source", "angles": "absolute", "spectrum": {1: [10, 0], 5: [3, 0]}}
+    data, _ = simulate(
+        one_bus(fixed, source=WEAK), tmp_path, 0.03, {"time": 0.004, "disconnect": "d"}
+    )
+    drop = 230 * np.sqrt(2) * np.sin(100 * np.pi * data.time) - data.waveform.sel(
+        channel="v(pcc.a)"
+    )
+    assert np.abs(drop.sel(time=slice(0, 0.004))).max() > 5
+    assert np.abs(drop.sel(time=slice(0.0041, None))).max() < 1e-3
+
+
 def test_a_rectifier_is_connected_empty_and_an_inverter_running(tmp_path):
     case = one_bus({"preset": "smps1"}, {"preset": "pv_single_phase"}, source=WEAK)
     events = [{"time": 0.005, "connect": "d"}, {"time": 0.045, "connect": "d1"}]

@@ -35,8 +35,8 @@ def copy_vectors(source: Any, target: Any, count: int) -> None:
 
 @inlined
 def highest_wave_order(engine: Engine) -> int:
-    """How many of the grid's orders it takes to hold every wave."""
-    spectra, columns = engine.waves.spectra, 0
+    """How many of the grid's orders it takes to hold every wave, and at least one."""
+    spectra, columns = engine.waves.spectra, 1
     for wave in range(len(spectra)):
         for k in range(columns, spectra.shape[1]):
             keep_scalar()

@@ -7,7 +7,7 @@ kernel takes back, so nothing depends on the helper's being there.
 import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -151,9 +151,12 @@ def helper_thread(mailbox: Indices) -> Iterator[None]:
     _serve(mailbox)
     mailbox[_CLOSED] = 0
     thread = threading.Thread(target=_serve, args=(mailbox,), daemon=True)
-    thread.start()
     try:
+        # A process that may have no more threads does without.
+        with suppress(RuntimeError):
+            thread.start()
         yield
     finally:
         mailbox[_CLOSED] = 1
-        thread.join()
+        if thread.is_alive():
+            thread.join()

@@ -29,8 +29,14 @@ class _HelperLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
     """Holds a helper's code for its callers, without optimising it or making machine code of it.
 
     Numba would do both for each helper, with all that it calls, and then again for each caller. That
-    takes three times as long. Should numba stop calling this method, it will merely be that slow.
+    takes three times as long. Should numba stop calling these methods, it will merely be that slow.
     """
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not function.is_declaration and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
 
     def _optimize_final_module(self) -> None:
         self._shared_module = self._final_module.clone()
@@ -38,10 +44,6 @@ class _HelperLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
         for own, shared in pairs:
             if not own.is_declaration:
                 own.linkage, shared.linkage = "available_externally", "linkonce_odr"
-                if b"alwaysinline" not in b" ".join(own.attributes) and own.name.startswith(
-                    "_ZN5cosim"
-                ):
-                    shared.add_function_attribute("noinline")
 
 
 class _HelperCompiler(compiler.Compiler):  # type: ignore[misc]

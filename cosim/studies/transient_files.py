@@ -1,6 +1,7 @@
 """Writes a transient as it is computed, so that memory does not grow with its duration."""
 
 import csv
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -15,6 +16,8 @@ from cosim._files import replacing
 from cosim.numerics.arrays import Indices, Phasors, Reals
 
 FORMAT = 1
+# Each write to the netCDF file takes a millisecond, whatever its size.
+_VALUES_PER_WRITE = 2**14
 Channel = tuple[str, str, str]  # "voltage" or "current", the bus or element, the phase
 
 
@@ -32,6 +35,8 @@ class TransientFiles:
         self._harmonics = csv.writer(harmonics, lineterminator="\n")
         self._channels = [[as_text_cell(part) for part in channel] for channel in channels]
         self._orders = orders.tolist()
+        self._pending: dict[str, list[dict[str, Reals]]] = defaultdict(list)
+        self._pending_values = 0
         names = [
             f"{'v' if kind == 'voltage' else 'i'}({name}.{phase})" for kind, name, phase in channels
         ]
@@ -65,19 +70,26 @@ class TransientFiles:
             )
 
     def _append(self, dimension: str, times: Reals, **tables: Reals) -> None:
-        start = self._netcdf.dimensions[dimension].size
-        self._netcdf.resize_dimension(dimension, start + len(times))
-        for name, table in {dimension: times, **tables}.items():
-            self._netcdf[name][start:] = table
+        self._pending[dimension].append({dimension: times, **tables})
+        self._pending_values += sum(table.size for table in tables.values())
+        if self._pending_values > _VALUES_PER_WRITE:
+            self.flush()
+
+    def flush(self) -> None:
+        for dimension, parts in self._pending.items():
+            start = self._netcdf.dimensions[dimension].size
+            self._netcdf.resize_dimension(dimension, start + sum(len(p[dimension]) for p in parts))
+            for name in parts[0]:
+                self._netcdf[name][start:] = np.concatenate([part[name] for part in parts])
+        self._pending.clear()
+        self._pending_values = 0
 
     def add_samples(self, times: Reals, samples: Reals) -> None:
         """`samples` is [channel, time]."""
         self._append("time", times, waveform=samples.T)
-        np.savetxt(
-            self._waveforms,
-            np.column_stack([times, samples.T]),
-            ["%.12g"] + ["%.7g"] * len(samples),
-            ",",
+        numbers = np.column_stack([times, samples.T]).ravel().tolist()
+        self._waveforms.write(
+            ("%.12g" + ",%.7g" * len(samples) + "\n") * len(times) % tuple(numbers)
         )
 
     def add_cycle(self, end: float, spectra: Phasors) -> None:
@@ -106,4 +118,6 @@ def transient_files(
         waveforms, harmonics = (
             stack.enter_context(path.open("w", encoding=encoding, newline="")) for path in paths[1:]
         )
-        yield TransientFiles(netcdf, waveforms, harmonics, channels, orders)
+        files = TransientFiles(netcdf, waveforms, harmonics, channels, orders)
+        yield files
+        files.flush()
