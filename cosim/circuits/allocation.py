@@ -56,8 +56,11 @@ def _banks(packing: Packing, grid: Grid, matrices: Numbers) -> layout.Banks:
         keys=np.empty(totals["keys"], np.int64),
         filled=np.zeros(totals["device"], np.int64),
         is_off=np.zeros(len(packing.shape), np.int64),
-        tableau=_unset(float, totals["tableau"]),
-        scratch=np.empty(totals["scratch"], matrices.dtype),
+        change_count=np.zeros(len(packing.shape), np.int64),
+        changed=np.empty(totals["device"], np.int64),
+        changes=np.empty(totals["changes"], matrices.dtype),
+        tableau=_unset(float, 2, rounded_up(totals["tableau"])),
+        scratch=np.empty((2, totals["scratch"]), matrices.dtype),
     )
 
 

@@ -66,16 +66,7 @@ def _show_line(engine: Engine, boxes: Boxes, box: Any) -> None:
         for q in range(box.ports):
             offset[p] -= conductance[p * box.ports + q] * boxes.voltage[box.port + q]
     bank = engine.banks.shape[box.bank]
-    impose_line(
-        engine.banks,
-        engine.ports,
-        engine.matrix,
-        engine.status,
-        bank,
-        box.lane,
-        conductance,
-        offset,
-    )
+    impose_line(engine, bank, box.lane, conductance, offset)
 
 
 @called

@@ -22,8 +22,8 @@ def _record(names: str) -> np.dtype:
 
 # Counts come first. The others say where the bank's share of an array starts, or ends.
 BANK = _record(
-    "lanes stride unknowns states ports rows columns diodes slots located source_count "
-    "device port inputs outputs masks guards matrix used tables keys source inverse "
+    "index lanes stride unknowns states ports rows columns diodes slots located source_count "
+    "device port inputs outputs masks guards matrix used tables keys source inverse changes "
     "stamps stamps_end program program_end latches latches_end"
 )
 STAMP = _record("row column value mask match")
@@ -93,7 +93,10 @@ class Banks(NamedTuple):
     keys: Indices  # [lane, slot]: the topology of each table
     filled: Indices  # per device, how many tables were made
     is_off: Indices  # per bank, whether the last check found a negative guard or a missed source
-    tableau: Reals  # scratch
+    change_count: Indices  # per bank, of devices whose change the network has yet to take in
+    changed: Indices  # their lanes
+    changes: Numbers  # [change, port, port + 1]: of conductances, and of the current at no voltage
+    tableau: Reals  # scratch, for each half
     scratch: Numbers
 
 

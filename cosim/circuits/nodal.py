@@ -14,7 +14,7 @@ from cosim.circuits.layout import (
     STAGE_LENGTH,
     Engine,
 )
-from cosim.circuits.reduction import connect_device
+from cosim.circuits.reduction import change_device, enter_changes
 from cosim.numerics.jit import called, inlined, keep_scalar, pointer
 from cosim.numerics.sparse import (
     add_entry,
@@ -26,6 +26,14 @@ from cosim.numerics.sparse import (
 from cosim.numerics.strips import strip_product
 from cosim.numerics.vectors import WIDTH, first_lanes, lane_sum, load, store, zeros
 from cosim.signals.grid import GAMMA
+
+
+@in_halves(BANKS)
+def _reduce_devices(first: int, end: int, engine: Engine, ratio: Any) -> None:
+    for index in range(first, end):
+        bank = engine.banks.shape[index]
+        for lane in range(bank.lanes):
+            change_device(engine, bank, lane, ratio, False)
 
 
 @called
@@ -45,11 +53,9 @@ def assemble(engine: Engine, ratio: Any) -> None:
             for q in range(net.start[branch], net.start[branch + 1]):
                 value = net.weight[p] * net.weight[q] * conductance
                 add_entry(matrix, net.node[p], net.node[q], value)
+    _reduce_devices(engine, ratio)
     for bank in engine.banks.shape:
-        for lane in range(bank.lanes):
-            connect_device(
-                engine.banks, engine.ports, matrix, engine.status, bank, lane, ratio, False
-            )
+        enter_changes(engine, bank)
     engine.clock[STAGE_LENGTH] = ratio
 
 
@@ -95,27 +101,6 @@ def _inject(first: int, end: int, engine: Engine) -> None:
     injection, work = pointer(engine.injection, 0), pointer(engine.work, 0)
     for k in range(first, end, WIDTH):
         store(injection, k, strip_product(engine.companions.injecting, k, work), WIDTH)
-
-
-@inlined
-def inject_device(engine: Engine, bank: Any, lane: int, sign: float) -> None:
-    """Add one device to the right-hand side, or with a negative sign take it out."""
-    ports, inputs = engine.ports, pointer(engine.banks.offsets, bank.inputs)
-    work, injection = pointer(engine.work, lane), pointer(engine.injection, 0)
-    for p in range(bank.ports):
-        row = bank.matrix + (bank.states + p) * bank.columns * bank.stride
-        entries = pointer(engine.banks.matrices, row + lane)
-        total = entries[(bank.columns - 1) * bank.stride]
-        for column in range(bank.columns - 1):
-            keep_scalar()
-            given = work[inputs[column]]
-            if 0 <= column - bank.states < bank.ports:
-                own = bank.port + (column - bank.states) * bank.lanes + lane
-                given = engine.waves.value[ports.wave[own]]
-            total += entries[column * bank.stride] * given
-        port = bank.port + p * bank.lanes + lane
-        injection[ports.plus[port]] -= sign * ports.units[port] * total
-        injection[ports.minus[port]] += sign * ports.units[port] * total
 
 
 @in_halves(PORTS)

@@ -151,6 +151,7 @@ class Packing:
         self.totals["matrix"] = rounded_up(self.totals["matrix"])
         slots = min(2**net.bit_count, 2 * net.bit_count + net.bit_count**2 // 4 + 1, _MOST_TABLES)
         fields = {
+            "index": index,
             "lanes": lanes,
             "stride": stride,
             "unknowns": net.unknown_count,
@@ -164,6 +165,7 @@ class Packing:
             "source_count": len(net.sources),
             "source": source,
             "inverse": self._claim("inverse", len(net.sources) ** 2 * lanes),
+            "changes": self._claim("changes", ports * (ports + 1) * lanes),
             "device": self._claim("device", lanes),
             "port": port,
             "inputs": len(self._offsets),

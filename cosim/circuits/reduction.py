@@ -6,10 +6,10 @@ The network sees only its block of port currents by port voltages.
 
 from typing import Any
 
-from cosim.circuits.layout import SINGULAR, Banks, Ports
+from cosim.circuits.layout import BANKS, SINGULAR, Banks, Engine
 from cosim.numerics.arrays import Indices
 from cosim.numerics.jit import called, inlined, keep_scalar, pointer
-from cosim.numerics.sparse import Matrix, add_entry
+from cosim.numerics.sparse import add_entry
 from cosim.numerics.vectors import WIDTH, load, rounded_up, store, zeros
 
 _rounded_up = inlined(rounded_up)
@@ -58,10 +58,10 @@ def _note_used(banks: Banks, bank: Any, row: int, column: int) -> None:
 
 
 @inlined
-def _tabulate(banks: Banks, bank: Any, lane: int, table: Any) -> bool:
+def _tabulate(banks: Banks, bank: Any, lane: int, table: Any, half: int) -> bool:
     """With equations A y + B z = 0 and outputs C y + D z, the table is D - C A^-1 B."""
     height, width = bank.unknowns + bank.rows, _rounded_up(bank.unknowns + bank.columns, WIDTH)
-    tableau = pointer(banks.tableau, 0)
+    tableau = pointer(banks.tableau, half * banks.tableau.shape[1])
     for k in range(height * width):
         tableau[k] = 0.0
     topology = banks.topology[bank.device + lane]
@@ -80,7 +80,7 @@ def _tabulate(banks: Banks, bank: Any, lane: int, table: Any) -> bool:
 
 
 @inlined
-def _find_table(banks: Banks, bank: Any, lane: int, status: Indices) -> Any:
+def _find_table(banks: Banks, bank: Any, lane: int, status: Indices, half: int) -> Any:
     device, size = bank.device + lane, bank.rows * bank.columns
     keys = pointer(banks.keys, bank.keys + lane * bank.slots)
     for slot in range(min(banks.filled[device], bank.slots)):
@@ -90,13 +90,13 @@ def _find_table(banks: Banks, bank: Any, lane: int, status: Indices) -> Any:
     banks.filled[device] += 1
     keys[slot] = banks.topology[device]
     table = pointer(banks.tables, bank.tables + (lane * bank.slots + slot) * size)
-    if not _tabulate(banks, bank, lane, table):
+    if not _tabulate(banks, bank, lane, table, half):
         status[SINGULAR] = device + 1
     return table
 
 
 @inlined
-def _rescale(banks: Banks, bank: Any, lane: int, table: Any, ratio: Any) -> None:
+def _rescale(banks: Banks, bank: Any, lane: int, table: Any, ratio: Any, half: int) -> None:
     """The matrix for a stage `ratio` times as long as the regular one, from the regular table.
 
     A shorter stage equals a regular one from another history H, which solves
@@ -104,7 +104,7 @@ def _rescale(banks: Banks, bank: Any, lane: int, table: Any, ratio: Any) -> None
     """
     states, columns = bank.states, bank.columns
     width = _rounded_up(states + columns, WIDTH)
-    system = pointer(banks.scratch, 0)
+    system = pointer(banks.scratch, half * banks.scratch.shape[1])
     for row in range(states):
         store(system, (row + 1) * width - WIDTH, zeros(system), WIDTH)
         for column in range(states):
@@ -138,63 +138,86 @@ def _rescale(banks: Banks, bank: Any, lane: int, table: Any, ratio: Any) -> None
 
 
 @inlined
-def _stamp(banks: Banks, ports: Ports, matrix: Matrix, bank: Any, lane: int, sign: float) -> None:
+def _add_port_rows(engine: Engine, bank: Any, lane: int, sign: float, change: Any) -> None:
+    """For each port, its conductances and then its current at zero node voltages."""
+    ports, inputs = engine.ports, pointer(engine.banks.offsets, bank.inputs)
+    work, waves = pointer(engine.work, lane), pointer(engine.waves.value, 0)
     for p in range(bank.ports):
-        row = bank.port + p * bank.lanes + lane
-        for q in range(bank.ports):
-            column = bank.port + q * bank.lanes + lane
-            entry = (bank.states + p) * bank.columns + bank.states + q
-            value = banks.matrices[bank.matrix + entry * bank.stride + lane]
-            value *= sign * ports.units[row]
-            add_entry(matrix, ports.plus[row], ports.plus[column], value)
-            if min(ports.minus[row], ports.minus[column]) == matrix.parent.size:
-                continue
-            add_entry(matrix, ports.minus[row], ports.minus[column], value)
-            add_entry(matrix, ports.plus[row], ports.minus[column], -value)
-            add_entry(matrix, ports.minus[row], ports.plus[column], -value)
+        row = bank.matrix + (bank.states + p) * bank.columns * bank.stride
+        entries, first = pointer(engine.banks.matrices, row + lane), p * (bank.ports + 1)
+        total = entries[(bank.columns - 1) * bank.stride]
+        for column in range(bank.columns - 1):
+            keep_scalar()
+            entry, q = entries[column * bank.stride], column - bank.states
+            if 0 <= q < bank.ports:
+                change[first + q] += sign * entry
+                total += entry * waves[pointer(ports.wave, bank.port + lane)[q * bank.lanes]]
+            else:
+                total += entry * work[inputs[column]]
+        change[first + bank.ports] += sign * total
 
 
 @called
-def connect_device(
-    banks: Banks,
-    ports: Ports,
-    matrix: Matrix,
-    status: Indices,
-    bank: Any,
-    lane: int,
-    ratio: Any,
-    replaces: bool,
-) -> None:
-    """Bring a device's matrix up to date and enter its conductance in the network's."""
-    if replaces:
-        _stamp(banks, ports, matrix, bank, lane, -1.0)
-    table = _find_table(banks, bank, lane, status)
+def change_device(engine: Engine, bank: Any, lane: int, ratio: Any, is_entered: bool) -> None:
+    """Bring a device's matrix up to date, and list what that means for the network.
+
+    This touches nothing outside the device's bank, so each half of a plant can do its own.
+    """
+    banks, size = engine.banks, bank.ports * (bank.ports + 1)
+    count = pointer(banks.change_count, bank.index)
+    change = pointer(banks.changes, bank.changes + count[0] * size)
+    pointer(banks.changed, bank.device)[count[0]] = lane
+    count[0] += 1
+    for k in range(size):
+        keep_scalar()
+        change[k] = 0.0
+    if is_entered:
+        _add_port_rows(engine, bank, lane, -1.0, change)
+    half = int(bank.index >= engine.cuts[BANKS, 1])
+    table = _find_table(banks, bank, lane, engine.status, half)
     if ratio == 1:
         entries = pointer(banks.matrices, bank.matrix + lane)
         for k in range(bank.rows * bank.columns):
             keep_scalar()
             entries[k * bank.stride] = table[k]
     else:
-        _rescale(banks, bank, lane, table, ratio)
-    _stamp(banks, ports, matrix, bank, lane, 1.0)
+        _rescale(banks, bank, lane, table, ratio, half)
+    _add_port_rows(engine, bank, lane, 1.0, change)
 
 
 @called
-def impose_line(
-    banks: Banks,
-    ports: Ports,
-    matrix: Matrix,
-    status: Indices,
-    bank: Any,
-    lane: int,
-    conductance: Any,
-    offset: Any,
-) -> None:
+def enter_changes(engine: Engine, bank: Any) -> int:
+    """Into the network's matrix and its right-hand side. Returns how many devices had changed."""
+    banks, matrix, injection = engine.banks, engine.matrix, pointer(engine.injection, 0)
+    plus, minus = pointer(engine.ports.plus, 0), pointer(engine.ports.minus, 0)
+    count, banks.change_count[bank.index] = banks.change_count[bank.index], 0
+    for k in range(count):
+        first = bank.port + pointer(banks.changed, bank.device)[k]
+        units = pointer(engine.ports.units, first)[0]
+        for p in range(bank.ports):
+            row = first + p * bank.lanes
+            change = pointer(banks.changes, bank.changes + (k * bank.ports + p) * (bank.ports + 1))
+            injection[plus[row]] -= units * change[bank.ports]
+            injection[minus[row]] += units * change[bank.ports]
+            for q in range(bank.ports):
+                column, value = first + q * bank.lanes, units * change[q]
+                add_entry(matrix, plus[row], plus[column], value)
+                if min(minus[row], minus[column]) == matrix.parent.size:
+                    continue
+                add_entry(matrix, minus[row], minus[column], value)
+                add_entry(matrix, plus[row], minus[column], -value)
+                add_entry(matrix, minus[row], plus[column], -value)
+    return int(count)
+
+
+@called
+def impose_line(engine: Engine, bank: Any, lane: int, conductance: Any, offset: Any) -> None:
     """Make a device that is nothing but ports draw i = conductance v + offset."""
-    table = _find_table(banks, bank, lane, status)
+    table = _find_table(engine.banks, bank, lane, engine.status, 0)
     for p in range(bank.ports):
         for q in range(bank.ports):
             table[p * bank.columns + q] = conductance[p * bank.ports + q]
-            _note_used(banks, bank, p, q)
+            _note_used(engine.banks, bank, p, q)
         table[p * bank.columns + bank.ports] = offset[p]
-    connect_device(banks, ports, matrix, status, bank, lane, 1.0, True)
+    change_device(engine, bank, lane, 1.0, True)
+    enter_changes(engine, bank)

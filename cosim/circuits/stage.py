@@ -5,9 +5,9 @@ from typing import Any
 from cosim.circuits.bank_rows import evaluate_rows
 from cosim.circuits.halves import in_halves
 from cosim.circuits.layout import BANKS, NOW, STAGE_LENGTH, SWITCHINGS, TIES, UNRESOLVED, Engine
-from cosim.circuits.nodal import assemble, inject_device, solve_nodes, update_branches
+from cosim.circuits.nodal import assemble, solve_nodes, update_branches
 from cosim.circuits.program import execute
-from cosim.circuits.reduction import connect_device
+from cosim.circuits.reduction import change_device, enter_changes
 from cosim.circuits.source_iteration import correct_sources, sources_miss
 from cosim.numerics.jit import called, inlined, keep_scalar, lowest_bit, pointer
 from cosim.numerics.vectors import WIDTH, load, negatives
@@ -19,14 +19,6 @@ _PASSES_ONE_PER_DEVICE = 24
 _MOST_PASSES = 400
 # What may change in a stage: all that must, all but the located diodes, or nothing at all.
 FREE, LOCATED_HELD, FROZEN = range(3)
-
-
-@in_halves(BANKS)
-def _check_guards(first: int, end: int, engine: Engine) -> None:
-    for index in range(first, end):
-        bank = engine.banks.shape[index]
-        negative = evaluate_rows(engine, bank, bank.rows - bank.diodes, bank.rows, True)
-        pointer(engine.banks.is_off, index)[0] = negative
 
 
 @in_halves(BANKS)
@@ -52,13 +44,10 @@ def _flip_device(engine: Engine, bank: Any, lane: int, diode: int, ratio: Any, p
             if passes < _PASSES_ALL_AT_ONCE:
                 flips |= masks[later]
     banks.topology[bank.device + lane] ^= flips
-    engine.status[SWITCHINGS] += 1
-    inject_device(engine, bank, lane, -1.0)
-    connect_device(banks, engine.ports, engine.matrix, engine.status, bank, lane, ratio, True)
-    inject_device(engine, bank, lane, 1.0)
+    change_device(engine, bank, lane, ratio, True)
 
 
-@inlined
+@called
 def _flip_diodes(engine: Engine, bank: Any, ratio: Any, passes: int) -> int:
     """Change the diodes whose guards are negative. Returns the place of the last, or zero."""
     place, lanes = 0, bank.lanes
@@ -76,6 +65,20 @@ def _flip_diodes(engine: Engine, bank: Any, ratio: Any, passes: int) -> int:
     return place
 
 
+@in_halves(BANKS)
+def _check_guards(
+    first: int, end: int, engine: Engine, ratio: Any, freedom: int, passes: int
+) -> None:
+    """Marks the banks that have diodes to change, and changes them unless it must be one at a time."""
+    for index in range(first, end):
+        bank = engine.banks.shape[index]
+        is_off = evaluate_rows(engine, bank, bank.rows - bank.diodes, bank.rows, True)
+        is_off &= freedom + bank.located < FROZEN
+        pointer(engine.banks.is_off, index)[0] = is_off
+        if is_off and passes < _PASSES_ONE_PER_DEVICE:
+            _flip_diodes(engine, bank, ratio, passes)
+
+
 @called
 def solve_stage(engine: Engine, ratio: Any, freedom: int) -> None:
     """Solve a stage `ratio` times the regular length, until all diodes and sources agree with it."""
@@ -86,17 +89,20 @@ def solve_stage(engine: Engine, ratio: Any, freedom: int) -> None:
     for passes in range(_MOST_PASSES):
         # Taking a device's current out again leaves rounding, which close decisions must not meet.
         solve_nodes(
-            engine, flipped > 0 and freedom == LOCATED_HELD and passes < _PASSES_ALL_AT_ONCE
+            engine, flipped != 0 and freedom == LOCATED_HELD and passes < _PASSES_ALL_AT_ONCE
         )
         # One diode that flips back and forth alone stands on its threshold, to within rounding.
         is_tied, is_last = repeats >= 2, passes == _MOST_PASSES - 1
         flipped = 0
-        _check_guards(engine)
+        _check_guards(engine, ratio, FROZEN if is_tied or is_last else freedom, passes)
         for index in range(banks.size):
-            bank = banks[index]
-            held = is_tied or is_last or freedom + bank.located >= FROZEN
-            if is_off[index] and not held and not (flipped and passes >= _PASSES_ONE_PER_DEVICE):
-                flipped = max(flipped, _flip_diodes(engine, bank, ratio, passes))
+            if is_off[index] and passes < _PASSES_ONE_PER_DEVICE:
+                flipped = -1
+            elif is_off[index] and not flipped:
+                flipped = _flip_diodes(engine, banks[index], ratio, passes)
+            else:
+                continue
+            engine.status[SWITCHINGS] += enter_changes(engine, banks[index])
         if flipped:
             repeats = repeats + 1 if flipped == last and passes > _PASSES_ONE_PER_DEVICE else 0
             last = flipped

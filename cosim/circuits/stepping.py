@@ -23,7 +23,7 @@ from cosim.circuits.layout import (
     WAVE_ORDERS,
     Engine,
 )
-from cosim.circuits.reduction import connect_device
+from cosim.circuits.reduction import change_device, enter_changes
 from cosim.circuits.stage import FREE, LOCATED_HELD, solve_stage
 from cosim.circuits.step_maps import coast
 from cosim.circuits.step_parts import (
@@ -128,9 +128,8 @@ def _flip_latches(engine: Engine, ratio: Any) -> None:
                     engine.states.accepted[latch.timer + lane] = BRIEF * engine.grid.step
                 if latch.mask:
                     banks.topology[bank.device + lane] ^= latch.mask
-                    connect_device(
-                        banks, engine.ports, engine.matrix, engine.status, bank, lane, ratio, True
-                    )
+                    change_device(engine, bank, lane, ratio, True)
+                    enter_changes(engine, bank)
 
 
 @inlined
