@@ -48,7 +48,28 @@ def _feeders(buses: int, devices: list[dict[str, Any]]) -> cosim.Case:
     )
 
 
+def _crowd(size: int) -> cosim.Case:
+    """Different lamps at one point, whose supply grows with them."""
+    lamps = [
+        {"r_in": 10 + k % 19, "c_dc": (2 + k % 31 / 10) * 1e-6, "r_dc": 4000 + 80 * (k % 97)}
+        for k in range(size)
+    ]
+    return cosim.Case(
+        frequency=50,
+        orders={"max": 49, "odd_only": True},
+        sources=[
+            {"name": "grid", "bus": "pcc", "phases": 1, "v_ln": 230, "r": 20 / size, "x": 12 / size}
+        ],
+        devices=[
+            {"name": f"d{k}", "bus": "pcc", "model": "rectifier", **keys}
+            for k, keys in enumerate(lamps)
+        ],
+    )
+
+
 def _work(kind: str, size: int, folder: str) -> Any:
+    if kind == "crowd":
+        return partial(cosim.solve, _crowd(size), "tds")
     if kind == "circuits":
         supplies = [{"preset": "smps1", "power": 60 + k % 97} for k in range(size)]
         return partial(cosim.solve, _feeders(size // 3, supplies), "tds")
@@ -87,13 +108,17 @@ def _process(*arguments: str, **environment: str) -> str:
 def main() -> None:
     print_header("Work", "ms", "MB", "Ten times that, ms", "MB", "Growth in time", "In memory")
     for label, kind, size in (
+        ("1,000 circuits at one point, TDS", "crowd", 1000),
         ("1,000 circuits on as many nodes, TDS", "circuits", 1000),
         ("10,000 nodes with 1,000 Norton models", "nodes", 10_000),
         ("A transient of 0.5 s, with its files", "milliseconds", 500),
     ):
-        small, large = (
-            json.loads(_process("-m", "benchmarks.scale", kind, str(n))) for n in (size, 10 * size)
-        )
+        # The sizes take turns, so that a busy spell of the machine falls on both.
+        runs = [
+            json.loads(_process("-m", "benchmarks.scale", kind, str(n)))
+            for n in (size, 10 * size) * 2
+        ]
+        small, large = min(runs[0::2]), min(runs[1::2])
         figures = [
             text
             for seconds, memory in (small, large)

@@ -118,6 +118,7 @@ def test_shooting_does_not_wait_for_a_slow_capacitor():
     assert error(current(shot), current(waited)) < 0.1
     assert chosen.method == "iha"
     assert chosen.to_dict()["notes"][0].startswith("auto chose TDS")
+    assert int(chosen.to_dict()["notes"][1].split(" after ")[1].split()[0]) < 12
     assert chosen.to_dict()["notes"][-1] == "auto fell back on IHA."
 
 

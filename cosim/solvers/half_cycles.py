@@ -36,7 +36,7 @@ def is_half_wave_symmetric(system: System) -> bool:
 def solve_in_half_cycles(system: System, most: int) -> tuple[Outcome, Monitor]:
     method = _HalfCycles(system)
     method.monitor.unit = "half cycle"
-    method.monitor.limit = min(method.monitor.limit, most)
+    method.monitor.hurry(most)
     outcome = refine(system, method, system.orders, _GROWTH)
     return replace(
         outcome, notes=["The system is half-wave symmetric, so half cycles were enough."]

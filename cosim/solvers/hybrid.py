@@ -64,7 +64,14 @@ class Hybrid:
     ) -> Outcome:
         readings = self.system.read(self.solution)
         warnings = simulation.warnings() + self.domain.warnings(self.solution)
-        outcome = Outcome(self.solution, readings, verdict, warnings=warnings, notes=self.notes)
+        outcome = Outcome(
+            self.solution,
+            readings,
+            verdict,
+            warnings=warnings,
+            notes=self.notes,
+            switchings=simulation.switchings,
+        )
         if not outcome.converged:
             return replace(outcome, diagnosis=self.monitor.diagnosis(verdict, remedy))
         if not simulation.is_resolved:

@@ -4,6 +4,7 @@ import logging
 import math
 from collections import deque
 from enum import StrEnum
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,6 +17,7 @@ _log = logging.getLogger("cosim")
 _BLOW_UP = 2000.0  # percent of the nominal voltage
 _SLOWEST_RATE = 0.99
 _LONGEST_PERIOD = 8
+_STEADY_RUN = 6
 
 
 class Verdict(StrEnum):
@@ -47,6 +49,7 @@ class Monitor:
         self._level = system.network.level
         self._moved = np.zeros((1, 1)), system.orders
         self._rate = 0.5
+        self._is_hurried = False
         self.restart()
 
     def restart(self) -> None:
@@ -55,6 +58,20 @@ class Monitor:
         self._voltages: Phasors | None = None
         self._changes: deque[Reals] = deque(maxlen=2 * _LONGEST_PERIOD)
         self._best, self._best_at = np.inf, self._first
+
+    def hurry(self, most: int) -> None:
+        """Allow this many iterations at most, and give up as soon as they will plainly not do."""
+        self._is_hurried = most < self.limit
+        self.limit = min(self.limit, most)
+
+    def _cannot_arrive(self, target: float) -> bool:
+        """Whether the residual falls steadily, but even at its best recent rate too slowly."""
+        recent = self.residuals[max(self._first, len(self.residuals) - _STEADY_RUN) :]
+        rates = [later / earlier for earlier, later in pairwise(recent) if earlier > 0]
+        if len(rates) < _STEADY_RUN - 1 or max(rates) >= 1:
+            return False
+        left = recent[-1] * min(rates) ** (self.limit - len(self.residuals))
+        return left / (1 - min(rates)) > target
 
     @property
     def is_exhausted(self) -> bool:
@@ -87,6 +104,8 @@ class Monitor:
             return Verdict.CONVERGED
         if residual < 0.95 * self._best:
             self._best, self._best_at = residual, len(self.residuals)
+        if self._is_hurried and self._cannot_arrive(target):
+            self.limit = len(self.residuals)
         if self.is_exhausted or len(self.residuals) - self._best_at >= self.patience:
             return self._failure(residual, target)
         return None

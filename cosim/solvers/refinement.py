@@ -31,7 +31,7 @@ class Outcome:
     steps: int | None = None  # per cycle
     notes: list[str] = field(default_factory=list)
     distance: float | None = None  # from the linearisation point, in percent
-    switchings: int = 0  # in the last span simulated, where the method counts them
+    switchings: int = 0  # in the last span simulated
 
     @property
     def converged(self) -> bool:

@@ -32,7 +32,8 @@ _HOLDING_NOTE = (
 
 def solve_tds(system: System, most: int | None = None) -> tuple[Outcome, Monitor]:
     method = TimeDomain(system)
-    method.monitor.limit = min(method.monitor.limit, most or method.monitor.limit)
+    if most:
+        method.monitor.hurry(most)
     return refine(system, method, system.orders), method.monitor
 
 
@@ -87,7 +88,9 @@ class TimeDomain:
             self._mixer or self._is_plain or self._domain.is_constant
         )
         outcome, end = self._run(simulation, target, may_hold)
-        if may_hold and not outcome.converged and not self.monitor.is_exhausted:
+        # Where the window has settled and a switch has not, holding the currents would not help.
+        has_settled = outcome.converged or self.monitor.residuals[-1] <= target
+        if may_hold and not has_settled and not self.monitor.is_exhausted:
             if self.monitor.residuals[-1] < 1:
                 self.solution, self.snapshot = outcome.solution, end
             self._mixer = Anderson(60)
