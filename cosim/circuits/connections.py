@@ -43,6 +43,9 @@ def connect(plant: Plant, places: Places, first_series_wave: int) -> Connections
     starts[first_ports] = True
     runs = starts.nonzero()[0]
 
+    has_bias = l + s > 0
+    has_bias[plant.driven_branches] = True
+
     # The three matrices are cut at once, one below the other.
     first_node = rounded_up(len(r))
     first_port = first_node + rounded_up(nodes)
@@ -53,11 +56,16 @@ def connect(plant: Plant, places: Places, first_series_wave: int) -> Connections
     rows = branch, first_node + fed, port, port, port
     columns = node, bias + branch, drawn, drawn, totals, totals, plus, minus, waves.start + wave
     signs = np.array([-1.0, 1, -1, 1, 1, -1, 1]).repeat([len(part) for part in columns[2:]])
-    every = np.concatenate(rows), np.concatenate(columns), np.concatenate([weight, -weight, signs])
+    every = (
+        np.concatenate(rows),
+        np.concatenate(columns),
+        np.concatenate([weight, -weight * has_bias[branch], signs]),
+    )
     # Earth and wave zero are always zero, and earth has no equation.
     counts = (
         (every[1] != nodes - 1) & (every[1] != waves.start) & (every[0] != first_node + nodes - 1)
     )
+    counts &= every[2] != 0
     across = strips(
         every[0][counts], every[1][counts], every[2][counts], (first_port + len(plus), size)
     )
