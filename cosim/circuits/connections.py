@@ -56,19 +56,12 @@ def connect(plant: Plant, places: Places, first_series_wave: int) -> Connections
     rows = branch, first_node + fed, port, port, port
     columns = node, bias + branch, drawn, drawn, totals, totals, plus, minus, waves.start + wave
     signs = np.array([-1.0, 1, -1, 1, 1, -1, 1]).repeat([len(part) for part in columns[2:]])
-    every = (
-        np.concatenate(rows),
-        np.concatenate(columns),
-        np.concatenate([weight, -weight * has_bias[branch], signs]),
-    )
+    row, column = np.concatenate(rows), np.concatenate(columns)
+    value = np.concatenate([weight, -weight * has_bias[branch], signs])
     # Earth and wave zero are always zero, and earth has no equation.
-    counts = (
-        (every[1] != nodes - 1) & (every[1] != waves.start) & (every[0] != first_node + nodes - 1)
-    )
-    counts &= every[2] != 0
-    across = strips(
-        every[0][counts], every[1][counts], every[2][counts], (first_port + len(plus), size)
-    )
+    earth = nodes - 1
+    kept = (value != 0) & (column != earth) & (column != waves.start) & (row != first_node + earth)
+    across = strips(row[kept], column[kept], value[kept], (first_port + len(plus), size))
     injecting, at_ports = (
         across._replace(start=across.start[first // WIDTH :]) for first in (first_node, first_port)
     )

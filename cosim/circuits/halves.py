@@ -42,6 +42,6 @@ def in_halves(row: int) -> Callable[[Callable[..., None]], Callable[..., None]]:
 
 
 def _named_after(loop: Callable[..., None], own: Callable[..., None]) -> Callable[..., None]:
-    """Machine code is linked by name, and a kernel's cache is keyed on the modules that it imports from."""
+    """Machine code is linked by name, and a kernel's cache is keyed on its helpers' modules."""
     own.__module__, own.__qualname__ = loop.__module__, f"{loop.__qualname__}_{own.__name__}"
     return own
