@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import cosim
@@ -84,15 +85,23 @@ def _work(kind: str, size: int, folder: str) -> Any:
     return partial(cosim.solve_transient, case, folder)
 
 
-def _measure(kind: str, size: int) -> None:
-    """In a process of its own, so that the peak memory is this work's."""
+def _peak_megabytes() -> float:
+    """On Linux, `getrusage` would give the peak of the parent process if that is higher."""
+    status = Path("/proc/self/status")
+    if status.exists():
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 2**10
     import resource
 
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def _measure(kind: str, size: int) -> None:
+    """In a process of its own, so that the peak memory is this work's."""
     with tempfile.TemporaryDirectory() as folder:
         work = _work(kind, size, folder)
         assert work().converged
         seconds = best_times([work], 2)[0]
-    print(json.dumps([seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024]))
+    print(json.dumps([seconds, _peak_megabytes()]))
 
 
 def _process(*arguments: str, **environment: str) -> str:
