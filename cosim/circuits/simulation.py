@@ -17,6 +17,7 @@ from cosim.circuits.stepping import run_steps
 from cosim.circuits.window_sources import WindowSources, idle_sources
 from cosim.errors import ModelError
 from cosim.numerics.arrays import Indices, Numbers, Phasors, Reals, as_phasors
+from cosim.numerics.entry_points import entry_point
 from cosim.numerics.handover import helper_thread
 from cosim.signals.grid import BLOCK, START_ANGLE, Grid, synthesis
 
@@ -95,7 +96,17 @@ class Simulation:
         self.driven = spectra[packing.driven_waves]
         self.series = spectra[packing.series_waves]
         self.drawn = spectra[packing.drawn_waves]
-        self.window: WindowSources | None = None if tangent else idle_sources()
+        self._boxes = packing.boxes.arrays if packing.boxes else None
+        self.window = None if tangent else idle_sources()
+
+    @property
+    def window(self) -> WindowSources | None:
+        return self._window
+
+    @window.setter
+    def window(self, window: WindowSources | None) -> None:
+        self._window = window
+        self._run_steps = entry_point(run_steps, self._engine, 0, 0, 0, window, self._boxes)
 
     def snapshot(self) -> Snapshot:
         engine = self._engine
@@ -164,7 +175,7 @@ class Simulation:
 
     def _run(self, first: int, count: int, orders: int) -> None:
         engine, boxes = self._engine, self.packing.boxes
-        run_steps(engine, first, count, orders, self.window, boxes.arrays if boxes else None)
+        self._run_steps(engine, first, count, orders, self._window, self._boxes)
         if boxes:
             boxes.raise_failure()
         if engine.status[layout.SINGULAR]:
