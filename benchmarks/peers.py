@@ -21,6 +21,8 @@ from cosim.solvers.tds import TimeDomain
 
 _REFERENCE = FOLDERS[0].parent
 _FEEDERS = Path(__file__).parents[2] / "shared" / "data" / "opendss"
+# Enough for both sides to meet a quiet spell of a shared machine.
+_TURNS = 15
 _ORDERS = list(range(1, 50, 2))
 
 
@@ -30,14 +32,13 @@ def _race(
     theirs: Callable[[], object],
     ours: Callable[[], object],
     error: str,
-    repeats: int = 5,
 ) -> None:
     def thrice() -> None:
         # The peer has just emptied the processor's caches, which a warm process would not meet.
         times.extend(best_times([ours], 3))
 
     times: list[float] = []
-    their_time = best_times([theirs, thrice], repeats)[0]
+    their_time = best_times([theirs, thrice], _TURNS)[0]
     print_row(
         work,
         peer,
@@ -160,7 +161,6 @@ def _against_opendss() -> None:
                 peer.solve,
                 partial(cosim.solve, case),
                 error,
-                3,
             )
             if name == "European LV":
                 norton = {"name": "dimmers", "at": "*", "count": 5, "model": "norton"}
@@ -179,7 +179,6 @@ def _against_opendss() -> None:
                     peer.solve,
                     partial(cosim.solve, case),
                     error,
-                    3,
                 )
 
 
