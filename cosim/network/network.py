@@ -11,7 +11,7 @@ from cosim.network.topology import Elements
 from cosim.numerics.arrays import Indices, Phasors, Reals
 from cosim.numerics.sparse import EARTH
 from cosim.numerics.sparse_map import SparseMap
-from cosim.signals.spectra import spectrum_table
+from cosim.signals.spectra import spectrum_table, turn
 
 _NO_ENDS, _NO_PASSIVES = np.zeros((0, 2), np.int64), np.zeros((0, 3))
 
@@ -67,11 +67,10 @@ class Network:
         for source in self.elements.sources:
             spectrum = spectrum_table([source.shape], orders) * (source.voltage / 100)
             if source.angle or source.phase_count > 1:
-                lags = np.arange(source.phase_count)[:, None] * (2 * np.pi / source.phase_count)
-                shifts = {"natural": orders, "positive": 1, "zero": orders == 1}[source.sequence]
-                spectrum = spectrum * np.exp(
-                    1j * (np.radians(source.angle) * orders - lags * shifts)
-                )
+                lags = 2 * np.pi * np.arange(source.phase_count) / source.phase_count
+                shifts = {"natural": orders, "positive": orders**0, "zero": 1 * (orders == 1)}
+                start = turn(np.radians([source.angle]), orders)
+                spectrum = spectrum * start * turn(-lags, shifts[source.sequence])
             spectra.append(spectrum)
         return spectra
 

@@ -112,12 +112,12 @@ class Monitor:
 
     def _locate(self, voltages: Phasors, orders: Indices) -> float:
         """Note where the voltages moved most, and return by how many percent."""
-        before, self._voltages = self._voltages, voltages.copy()
+        before, self._voltages = self._voltages, voltages
         if before is None or before.shape != voltages.shape:
             before = np.zeros(voltages.shape, complex)
             before[:, 0] = voltages[:, 0]
         moved = np.empty((len(self._level), voltages.shape[1]))
-        swing = fill_distances(self._voltages, before, self._level, moved)
+        swing = fill_distances(voltages, before, self._level, moved)
         if not math.isfinite(swing):
             return np.inf
         self._moved = moved, orders
