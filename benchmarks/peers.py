@@ -185,7 +185,7 @@ def _against_opendss() -> None:
 def _against_one_core() -> None:
     keys = {
         "case": str(_REFERENCE / "urban_rectifiers" / "case.yaml"),
-        "monte_carlo": {"runs": 1000, "vary": {"sources.grid.x": {"uniform": [0.5, 2]}}},
+        "monte_carlo": {"runs": 600, "vary": {"sources.grid.x": {"uniform": [0.5, 2]}}},
     }
     found: dict[int, str] = {}
 
@@ -194,7 +194,7 @@ def _against_one_core() -> None:
 
     one, two = best_times([partial(run, 1), partial(run, 2)], 2)
     print_row(
-        "Monte Carlo, 1000 runs of `urban_rectifiers`, two cores",
+        "Monte Carlo, 600 runs of `urban_rectifiers`, two cores",
         "one core",
         milliseconds(one),
         milliseconds(two),
